@@ -1,0 +1,56 @@
+"""Warnings, progress bars and text for people to read."""
+
+import html
+import inspect
+import logging
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import mne
+from tqdm.auto import tqdm
+
+_T = TypeVar("_T")
+_LIBRARIES = (os.path.dirname(__file__) + os.sep, "<decorator-gen")
+
+
+def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
+    """Warn at the caller's line.
+
+    Unlike MNE's warnings these ignore the log level: they qualify the numbers.
+    """
+    inside = (*_LIBRARIES, os.path.dirname(mne.__file__) + os.sep)
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(inside):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def progress(
+    items: Iterable[_T], description: str, total: int | None = None
+) -> Iterable[_T]:
+    """Show a bar once the work has taken two seconds, if MNE's log level allows."""
+    if mne.utils.logger.getEffectiveLevel() > logging.INFO:
+        return items
+    return tqdm(items, desc=description, total=total, delay=2.0, leave=False)
+
+
+def list_names(names: Sequence[str], most: int = 8) -> str:
+    """Join the first few names for a message."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def html_summary(title: str, rows: Mapping[str, Any]) -> str:
+    """Return a two-column HTML table in which all text is escaped."""
+    cells = "".join(
+        f'<tr><th style="text-align:left">{html.escape(key)}</th>'
+        f'<td style="text-align:left">{html.escape(str(value))}</td></tr>'
+        for key, value in rows.items()
+    )
+    return (
+        '<table class="table table-sm"><thead><tr><th colspan="2" '
+        f'style="text-align:left">{html.escape(title)}</th></tr></thead>'
+        f"<tbody>{cells}</tbody></table>"
+    )

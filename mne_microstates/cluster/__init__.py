@@ -1,0 +1,1 @@
+"""Microstate estimators and back-fitting."""

@@ -1,0 +1,373 @@
+"""What microstate estimators share: fitting maps to samples, and back-fitting them."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from mne.utils import logger, verbose
+
+from .._checks import check_int, check_number, check_option, check_state_names, make_rng
+from .._docs import fill_doc
+from .._threads import single_threaded_blas
+from ..models._base import StateModel
+from ..segmentation._segmentation import Segmentation
+from ..signals._gfp import Peaks, locate_peaks, project
+from ..signals._inputs import each, one_or_each
+from ..signals._recording import Recording
+from ..signals._samples import Samples, collect
+from ..signals._transform import Transform
+from . import _backfit
+from ._similarity import assign, total_power, unit_rows
+
+
+class MapModel(StateModel):
+    """States that are told apart by their maps alone."""
+
+    ignore_polarity_: bool
+    _peaks: Peaks
+
+    @verbose
+    @fill_doc
+    def segment(
+        self,
+        inst: Any,
+        *,
+        backfit: str = "auto",
+        smoothing: float | None = None,
+        penalty: float | None = None,
+        half_window: float = 0.012,
+        min_duration: float | None = None,
+        min_similarity: float | None = None,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        reject_by_annotation: bool = True,
+        verbose: Any = None,
+    ) -> Any:
+        """Label each sample with a state.
+
+        Channels are matched by name. If some are missing or bad, the maps are
+        restricted to the others, with a warning. The options apply in the order
+        below; all of them change the durations, so report those that you use.
+
+        Parameters
+        ----------
+        %(inst)s
+        backfit : 'auto' | 'peaks' | 'samples'
+            Whether each sample takes the most similar map of its nearest GFP peak,
+            or its own. ``'auto'`` is ``'samples'`` for sensor-space Evoked data or
+            with a ``penalty``, and ``'peaks'`` otherwise.
+        smoothing : float | None
+            Standard deviation, in seconds, of a Gaussian that smooths each state's
+            similarity before the best is chosen.
+        penalty : float | None
+            Weight of the neighbours' labels in the smoothing of Pascual-Marqui et
+            al. (1995), their lambda; they use 5.
+        half_window : float
+            Seconds on each side that count as neighbours for ``penalty``.
+        min_duration : float | None
+            Refill segments shorter than this many seconds from the nearest longer
+            segment.
+        min_similarity : float | None
+            Leave samples unlabelled whose similarity to their state is below this.
+        %(window)s
+        %(reject_by_annotation)s
+        %(verbose)s
+
+        Returns
+        -------
+        seg : Segmentation
+            The labels. A list for several recordings.
+        """
+        self._check_fitted()
+        check_option("backfit", backfit, ("auto", "peaks", "samples"))
+        options = {
+            "smoothing": smoothing,
+            "penalty": penalty,
+            "half_window": check_number("half_window", half_window, positive=True),
+            "min_duration": min_duration,
+            "min_similarity": min_similarity,
+        }
+        for name, value in options.items():
+            if value is not None:
+                check_number(name, value, 0, 1 if name == "min_similarity" else np.inf)
+        if penalty and backfit == "peaks":
+            raise ValueError("penalty smooths single samples. Use backfit='samples'.")
+        selection = dict(
+            tmin=tmin, tmax=tmax, reject_by_annotation=reject_by_annotation
+        )
+
+        def segment_one(one: Any) -> Segmentation:
+            recording, gfp, similarity = self._compare(one, **selection)
+            per_sample = penalty or recording.is_sensor_evoked
+            mode = (
+                ("samples" if per_sample else "peaks") if backfit == "auto" else backfit
+            )
+            labels = self._label(recording, gfp, similarity, mode, options)
+            assigned = np.take_along_axis(similarity, labels[np.newaxis], axis=0)[0]
+            if min_similarity is not None:
+                labels[assigned < min_similarity] = -1
+            assigned[labels < 0] = np.nan
+            settings = {
+                "estimator": type(self).__name__,
+                "ignore_polarity": self._ignores_polarity(recording),
+                "backfit": mode,
+            }
+            return Segmentation._on_clock(
+                labels,
+                recording.clock,
+                recording.spans,
+                self.state_names_,
+                gfp=gfp,
+                similarity=assigned,
+                settings=settings | options | selection,
+            )
+
+        return one_or_each(segment_one, inst)
+
+    @fill_doc
+    def transform(self, inst: Any, *, reject_by_annotation: bool = True) -> Any:
+        """Compute the similarity of each sample to each map: a soft assignment.
+
+        Parameters
+        ----------
+        %(inst)s
+        %(reject_by_annotation)s
+
+        Returns
+        -------
+        similarity : ndarray, shape (..., n_states, n_times)
+            The cosine of the transformed sample and the map (for EEG, their
+            correlation), absolute if polarity is ignored, and NaN outside the good
+            spans. A list for several recordings.
+        """
+
+        def transform_one(one: Any) -> np.ndarray:
+            recording, _, similarity = self._compare(
+                one, reject_by_annotation=reject_by_annotation
+            )
+            return recording.clock.unflatten(similarity)
+
+        self._check_fitted()
+        return one_or_each(transform_one, inst)
+
+    @fill_doc
+    def score(self, inst: Any, y: None = None) -> float:
+        """Compute the global explained variance with the best map for each sample.
+
+        Parameters
+        ----------
+        %(inst)s
+        %(y)s
+
+        Returns
+        -------
+        gev : float
+            From 0 to 1, over all good samples of all recordings.
+        """
+        return self._score(inst)
+
+    def invert(self, states: str | int | Sequence[str | int]) -> Self:
+        """Flip the sign of maps. Labels change only if polarity is kept.
+
+        Parameters
+        ----------
+        states : str | int | list
+            Names or indices of the states.
+
+        Returns
+        -------
+        self : estimator
+            The model, changed in place.
+        """
+        indices = self._state_indices(np.atleast_1d(np.array(states, object)).tolist())
+        self.maps_ = self.maps_.copy()
+        self.maps_[indices] *= -1
+        return self
+
+    def _score(self, inst: Any, **selection: Any) -> float:
+        def sums(one: Any) -> tuple[float, float]:
+            _, gfp, similarity = self._compare(one, **selection)
+            return np.nansum((gfp * similarity.max(axis=0)) ** 2), np.nansum(gfp**2)
+
+        self._check_fitted()
+        explained, total = np.sum(list(each(sums, inst)), axis=0)
+        return float(explained / total)
+
+    def _ignores_polarity(self, recording: Recording) -> bool:
+        return self.ignore_polarity_
+
+    def _transform_for(self, recording: Recording) -> Transform:
+        return self._transform
+
+    def _compare(
+        self, inst: Any, **selection: Any
+    ) -> tuple[Recording, np.ndarray, np.ndarray]:
+        """Return the recording, its flat GFP and each map's flat similarity."""
+        recording = Recording(inst, like=self._space, partial=True, **selection)
+        maps, transform = self.maps_, self._transform_for(recording)
+        if len(recording.space) < len(self._space):
+            maps = maps[:, self._space.index(recording.space.ch_names)]
+            maps = unit_rows(transform.centre(maps, recording.space))
+        with single_threaded_blas():
+            gfp, similarity = project(recording, transform, maps)
+        if self._ignores_polarity(recording):
+            np.abs(similarity, out=similarity)
+        return recording, gfp, similarity
+
+    def _label(
+        self,
+        recording: Recording,
+        gfp: np.ndarray,
+        similarity: np.ndarray,
+        backfit: str,
+        options: dict[str, Any],
+    ) -> np.ndarray:
+        spans, sfreq = recording.spans, recording.clock.sfreq
+        if options["smoothing"]:
+            sigma = options["smoothing"] * sfreq
+            similarity = _backfit.smooth_similarity(similarity, spans, sigma)
+        if backfit == "peaks":
+            peaks = locate_peaks(gfp, spans, sfreq, self._peaks)
+            labels = _backfit.peak_labels(similarity, gfp, peaks, spans)
+        else:
+            labels = _backfit.best_labels(similarity)
+            # What rounding left of zero, as at a filter's edge, has no best map.
+            labels[gfp <= 1e-11 * np.nanmean(gfp)] = -1
+        _backfit.spread(labels, spans)
+        if options["penalty"]:
+            half_window = round(options["half_window"] * sfreq)
+            if half_window < 1:
+                raise ValueError(
+                    f"half_window={options['half_window']:g} s holds no neighbour at "
+                    f"{sfreq:g} Hz. Make it at least {1 / sfreq:g}."
+                )
+            labels = _backfit.penalised_labels(
+                labels, similarity, gfp, spans, options["penalty"], half_window
+            )
+        if options["min_duration"]:
+            shortest = int(np.ceil(options["min_duration"] * sfreq - 1e-9))
+            _backfit.drop_short_segments(labels, similarity, gfp, spans, shortest)
+        return labels
+
+
+class Clusterer(MapModel):
+    """Maps that are learnt from samples. A subclass has ``_find_maps``."""
+
+    n_states: int
+    modality: str
+    ignore_polarity: bool | str
+    samples: str | Peaks
+    rng: Any
+
+    @verbose
+    @fill_doc
+    def fit(
+        self,
+        inst: Any,
+        y: None = None,
+        *,
+        picks: Any = None,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        reject_by_annotation: bool = True,
+        verbose: Any = None,
+    ) -> Self:
+        """Find the maps. Several recordings are pooled.
+
+        Parameters
+        ----------
+        %(inst)s
+        %(y)s
+        %(picks)s
+        %(window)s
+        %(reject_by_annotation)s
+        %(verbose)s
+
+        Returns
+        -------
+        self : estimator
+            The fitted model.
+        """
+        self._check_parameters()
+        rng = make_rng(self.rng)
+        samples = collect(
+            inst,
+            self.modality,
+            self.samples,
+            rng,
+            picks=picks,
+            tmin=tmin,
+            tmax=tmax,
+            reject_by_annotation=reject_by_annotation,
+        )
+        self._fit_samples(samples, rng)
+        what = "GFP peaks" if samples.at_peaks else "samples"
+        logger.info(f"Fitted {self!r} on {len(samples.data)} {what}")
+        return self
+
+    def _check_parameters(self) -> None:
+        """Refuse bad parameters before any data are read."""
+        check_int("n_states", self.n_states)
+        check_option("ignore_polarity", self.ignore_polarity, ("auto", True, False))
+
+    def _find_maps(
+        self, data: np.ndarray, ignore_polarity: bool, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Return (n_states, n_channels) maps, in any order, of `Samples.data`."""
+        raise NotImplementedError
+
+    def _fit_samples(self, samples: Samples, rng: np.random.Generator) -> Self:
+        """Fit to samples that are already collected."""
+        ignore_polarity = self._resolve_polarity(samples)
+        if len(samples.data) < self.n_states:
+            what = "GFP peaks" if samples.at_peaks else "good samples"
+            remedy = "samples='all', " if samples.at_peaks else ""
+            raise ValueError(
+                f"The data have {len(samples.data)} {what}, fewer than n_states="
+                f"{self.n_states}. Use {remedy}fewer states or more data."
+            )
+        data, columns = in_name_order(samples)
+        maps = self._find_maps(data, ignore_polarity, rng)
+        return self._adopt(maps[:, columns], samples)
+
+    def _resolve_polarity(self, samples: Samples) -> bool:
+        if samples.evoked is None and "auto" in (self.ignore_polarity, self.samples):
+            raise ValueError(
+                "The recordings mix Evoked with other data, for which 'auto' means "
+                "different things. Set ignore_polarity and samples."
+            )
+        if self.ignore_polarity == "auto":
+            return not samples.evoked
+        return bool(self.ignore_polarity)
+
+    def _adopt(self, maps: np.ndarray, samples: Samples) -> Self:
+        """Become fitted with these maps: scale, sign and order them."""
+        ignore_polarity = self._resolve_polarity(samples)
+        maps = maps.astype(np.float64)
+        maps = unit_rows(samples.transform.centre(maps, samples.space))
+        if ignore_polarity:
+            largest = np.abs(maps).argmax(axis=1, keepdims=True)
+            maps *= np.sign(np.take_along_axis(maps, largest, axis=1))
+        with single_threaded_blas():
+            labels, projections = assign(samples.data, maps, ignore_polarity)
+            total = total_power(samples.data)
+        explained = np.bincount(labels, projections**2, len(maps))
+        self.maps_ = maps[np.argsort(-explained, kind="stable")]
+        self.state_names_ = check_state_names(None, len(maps))
+        self.gev_ = float(explained.sum() / total)
+        self.ignore_polarity_ = ignore_polarity
+        self.fit_samples_ = samples.origin
+        self._space, self._transform = samples.space, samples.transform
+        self._peaks = self.samples if isinstance(self.samples, Peaks) else Peaks()
+        return self
+
+
+def in_name_order(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+    """Return the data with channels sorted by name, and the columns that undo it.
+
+    Rounding, and so the optimum found, is then the same for any order of channels.
+    """
+    if samples.space.is_source:
+        return samples.data, np.arange(len(samples.space))
+    order = np.argsort(samples.space.ch_names)
+    return samples.data.take(order, axis=1), np.argsort(order)

@@ -1,0 +1,78 @@
+"""Assigning samples to maps, and maps to samples, in double precision.
+
+``data`` has shape (n_samples, n_channels) and any float type; it is converted a
+block at a time, so that thousands of sources need no second copy.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.linalg
+
+
+def row_blocks(data: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+    """Yield the rows of each block, and the block in float64."""
+    step = max(2**17 // data.shape[1], 16)
+    for start in range(0, len(data), step):
+        rows = slice(start, start + step)
+        yield rows, data[rows].astype(np.float64, copy=False)
+
+
+def unit_rows(maps: np.ndarray) -> np.ndarray:
+    """Scale each row to unit norm; a row of zeros stays as it is."""
+    norms = np.linalg.norm(maps, axis=-1, keepdims=True)
+    return maps / np.where(norms > 0, norms, 1)
+
+
+def total_power(data: np.ndarray) -> float:
+    """Return the sum of squares, which the GEV is a share of."""
+    return float(sum(np.vdot(block, block) for _, block in row_blocks(data)))
+
+
+def assign(
+    data: np.ndarray, maps: np.ndarray, ignore_polarity: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each sample's most similar unit map, and its projection on that map."""
+    products = np.empty((len(data), len(maps)))
+    for rows, block in row_blocks(data):
+        products[rows] = block @ maps.T
+    labels = (np.abs(products) if ignore_polarity else products).argmax(axis=1)
+    return labels, products[np.arange(len(data)), labels]
+
+
+def centroids(data: np.ndarray, labels: np.ndarray, n_states: int) -> np.ndarray:
+    """Return the first eigenvector of each state's scatter matrix.
+
+    It is signed so that the state's samples project positively on it on average.
+    A state without samples gets zeros.
+    """
+    maps = np.zeros((n_states, data.shape[1]))
+    for state in range(n_states):
+        members = data[labels == state]
+        if members.any():
+            vector = _first_eigenvector(members)
+            flip = members.sum(axis=0, dtype=np.float64) @ vector < 0
+            maps[state] = -vector if flip else vector
+    return maps
+
+
+def _first_eigenvector(data: np.ndarray) -> np.ndarray:
+    n_samples, n_channels = data.shape
+    if n_channels <= 512:
+        return _top(sum(block.T @ block for _, block in row_blocks(data)))
+    if n_samples <= 512:
+        wide = data.astype(np.float64)
+        return unit_rows(_top(wide @ wide.T) @ wide)
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    def scatter_times(vector: np.ndarray) -> np.ndarray:
+        return np.sum([(b @ vector.ravel()) @ b for _, b in row_blocks(data)], axis=0)
+
+    operator = LinearOperator((n_channels, n_channels), scatter_times, dtype=float)
+    start = data[np.einsum("sc,sc->s", data, data).argmax()].astype(np.float64)
+    return eigsh(operator, k=1, v0=start, ncv=8, tol=1e-10)[1][:, 0]
+
+
+def _top(matrix: np.ndarray) -> np.ndarray:
+    last = [len(matrix) - 1] * 2
+    return scipy.linalg.eigh(matrix, subset_by_index=last, check_finite=False)[1][:, 0]

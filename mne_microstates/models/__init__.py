@@ -1,0 +1,1 @@
+"""What every estimator shares, whether it finds microstates or Markov states."""

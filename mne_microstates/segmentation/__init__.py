@@ -1,0 +1,1 @@
+"""State labels in time, and their parameters."""

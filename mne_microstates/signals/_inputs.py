@@ -1,0 +1,136 @@
+"""What counts as a recording, and going through several of them."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import mne
+
+_R = TypeVar("_R")
+
+_SOURCE_KINDS = {
+    "surface": ("SourceEstimate", "VectorSourceEstimate"),
+    "volume": ("VolSourceEstimate", "VolVectorSourceEstimate"),
+    "mixed": ("MixedSourceEstimate", "MixedVectorSourceEstimate"),
+}
+
+
+def source_kind(inst: Any) -> str | None:
+    """Return "surface", "volume" or "mixed"; ``None`` if not a source estimate."""
+    if not hasattr(inst, "vertices"):
+        return None
+    for kind, names in _SOURCE_KINDS.items():
+        if isinstance(inst, tuple(getattr(mne, name) for name in names)):
+            return kind
+    return None
+
+
+def source_class(kind: str) -> type:
+    """Return MNE's class of scalar source estimates of that kind."""
+    return getattr(mne, _SOURCE_KINDS[kind][0])
+
+
+def kind_of(inst: Any) -> str:
+    """Return "raw", "epochs", "evoked" or "source"."""
+    if isinstance(inst, mne.io.BaseRaw):
+        return "raw"
+    if isinstance(inst, mne.BaseEpochs):
+        return "epochs"
+    if isinstance(inst, mne.Evoked):
+        return "evoked"
+    if source_kind(inst):
+        return "source"
+    raise TypeError(
+        "The data must be a Raw, Epochs, Evoked or source estimate, got "
+        f"{type(inst).__name__}. Wrap an array in mne.io.RawArray."
+    )
+
+
+def is_collection(inst: Any) -> bool:
+    """Tell several recordings from one."""
+    return isinstance(inst, list | tuple | Iterator) and not hasattr(inst, "info")
+
+
+def as_collection(inst: Any) -> Iterable[Any]:
+    """Return the recordings in ``inst``, without loading or consuming any."""
+    if isinstance(inst, list | tuple) and not inst:
+        raise ValueError("The list of recordings is empty. Pass at least one.")
+    return inst if is_collection(inst) else [inst]
+
+
+def load(item: Any) -> Any:
+    """Return the MNE object that a path, a loader or the object itself stands for."""
+    if isinstance(item, str | os.PathLike):
+        item = _read(Path(item).expanduser())
+    elif callable(item):
+        item = item()
+    if kind_of(item) == "epochs" and not item.preload:
+        # Reading drops bad epochs, which must not happen to the caller's object.
+        with mne.use_log_level("warning"):
+            item = item.copy().load_data()
+    return item
+
+
+def _read(path: Path) -> Any:
+    name = path.name.lower().removesuffix(".gz")
+    if not path.exists():
+        raise FileNotFoundError(f"{path} does not exist. Check the path.")
+    if name.endswith(("-epo.fif", "_epo.fif")):
+        return mne.read_epochs(path, verbose="warning")
+    if name.endswith(("-ave.fif", "_ave.fif")):
+        conditions = mne.read_evokeds(path, verbose="warning")
+        if len(conditions) > 1:
+            raise ValueError(
+                f"{path} holds {len(conditions)} conditions. Read them with "
+                "mne.read_evokeds and pass those that you want."
+            )
+        return conditions[0]
+    if name.endswith((".stc", ".w", "-stc.h5")):
+        return mne.read_source_estimate(path)
+    return mne.io.read_raw(path, verbose="warning")
+
+
+def describe(item: Any, index: int) -> str:
+    """Name a recording for a message."""
+    filenames = getattr(item, "filenames", None)
+    path = item if isinstance(item, str | os.PathLike) else (filenames or [None])[0]
+    return f"recording {index}" + (f" ({path})" if path else "")
+
+
+@contextmanager
+def naming(item: Any, index: int) -> Iterator[None]:
+    """Put the recording's name into any error that the block raises."""
+    try:
+        yield
+    except Exception as error:
+        where = f"In {describe(item, index)}"
+        if len(error.args) == 1 and isinstance(error.args[0], str):
+            error.args = (f"{where}: {error.args[0]}",)
+        else:
+            error.add_note(where)
+        raise
+
+
+def each(function: Callable[[Any], _R], inst: Any) -> Iterator[_R]:
+    """Yield ``function`` of each recording, loading one at a time."""
+    if not is_collection(inst):
+        yield function(load(inst))
+        return
+    index = -1
+    for index, item in enumerate(as_collection(inst)):
+        with naming(item, index):
+            result = function(load(item))
+        yield result
+    if index < 0:
+        raise ValueError(
+            "The generator gave no recordings. One that was used before is empty: "
+            "make it again, or pass a list."
+        )
+
+
+def one_or_each(function: Callable[[Any], _R], inst: Any) -> Any:
+    """Return ``function`` of one recording, or a list for several."""
+    results = list(each(function, inst))
+    return results if is_collection(inst) else results[0]

@@ -1,0 +1,147 @@
+"""The transformed samples that maps are fitted to."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from .._checks import check_option
+from .._messages import list_names, warn
+from ._gfp import Peaks, gfp_of, select_peaks
+from ._inputs import each
+from ._recording import Recording
+from ._space import Space
+from ._transform import Transform
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Transformed samples of one or more recordings.
+
+    ``data`` (n_samples, n_channels) is float32 and divided by ``unit``, so that its
+    rows have norms near 1 whatever the physical unit. ``origin`` (n_samples, 2)
+    holds each row's recording and flat sample. ``evoked`` tells whether the
+    recordings were sensor-space Evoked, and is ``None`` if only some were.
+    """
+
+    data: np.ndarray
+    unit: float
+    origin: np.ndarray
+    space: Space
+    transform: Transform
+    evoked: bool | None
+    at_peaks: bool
+
+    def take(self, rows: np.ndarray) -> "Samples":
+        """Return some of the samples."""
+        return replace(self, data=self.data[rows], origin=self.origin[rows])
+
+
+def gather(
+    recording: Recording,
+    transform: Transform,
+    samples: str | Peaks,
+    rng: np.random.Generator,
+) -> Samples:
+    """Return the samples of one recording that ``samples`` asks for."""
+    evoked = recording.is_sensor_evoked
+    at_peaks = samples != "all" and not (samples == "auto" and evoked)
+    gfp = gfp_of(recording, transform)
+    if at_peaks:
+        peaks = samples if isinstance(samples, Peaks) else Peaks()
+        chosen = select_peaks(gfp, recording, peaks, rng)
+    else:
+        chosen = np.flatnonzero(recording.good)
+    unit = float(np.sqrt(np.nanmean(gfp**2)) * transform.gfp_divisor(recording.space))
+    data = np.empty((chosen.size, len(recording.space)), np.float32)
+    filled = 0
+    for block in transform.take(recording, chosen):
+        data[filled : filled + block.shape[1]] = block.T / unit
+        filled += block.shape[1]
+    origin = np.column_stack([np.zeros_like(chosen), chosen])
+    return Samples(data, unit, origin, recording.space, transform, evoked, at_peaks)
+
+
+def pool(parts: list[Samples]) -> Samples:
+    """Join recordings' samples on the channels that all have; empties ``parts``."""
+    first = parts[0]
+    if len(parts) == 1:
+        return parts.pop()
+    space = common_space([part.space for part in parts])
+    origin = np.concatenate([p.origin + [i, 0] for i, p in enumerate(parts)])
+    evoked = first.evoked if len({part.evoked for part in parts}) == 1 else None
+    data = np.empty((len(origin), len(space)), np.float32)
+    pooled = replace(first, data=data, origin=origin, space=space, evoked=evoked)
+    stop = len(data)
+    while parts:  # each part is freed as it is copied
+        part = parts.pop()
+        rows = part.data
+        if part.space.ch_names != space.ch_names:
+            rows = rows[:, part.space.index(space.ch_names)]
+            if len(part.space) > len(space):
+                rows = part.transform.centre(rows, space)
+        data[stop - len(rows) : stop] = rows * (part.unit / pooled.unit)
+        stop -= len(rows)
+    return pooled
+
+
+def common_space(spaces: list[Space]) -> Space:
+    """Return the channels that are good in every recording, warning of the rest."""
+    first = spaces[0]
+    if any(space.is_source for space in spaces):
+        for index, space in enumerate(spaces[1:], 1):
+            try:
+                space.check_same_sources(first)
+            except ValueError as error:
+                raise ValueError(f"In recording {index}: {error}") from None
+        return first
+    channels = [set(zip(s.ch_names, s.ch_types, strict=True)) for s in spaces]
+    shared = set.intersection(*channels)
+    if len(shared) < 2:
+        raise ValueError(
+            "The recordings have no usable channels in common. Give their channels "
+            "the same names and types."
+        )
+    lost = sorted({name for name, _ in set.union(*channels) - shared})
+    if lost:
+        warn(
+            f"Left out {list_names(lost)}: missing or bad in some recordings. "
+            "Interpolate bad channels first to keep them."
+        )
+    pairs = zip(first.ch_names, first.ch_types, strict=True)
+    return first.take(np.flatnonzero([pair in shared for pair in pairs]))
+
+
+def collect(
+    inst: Any,
+    modality: str,
+    samples: str | Peaks,
+    rng: np.random.Generator,
+    **selection: Any,
+) -> Samples:
+    """Pool the samples of ``inst``; ``selection`` goes to each `Recording`."""
+    if not isinstance(samples, Peaks):
+        check_option("samples", samples, ("auto", "peaks", "all"))
+
+    def open_one(one: Any) -> Recording:
+        return Recording(one, modality=modality, **selection)
+
+    if isinstance(inst, Iterator) and not hasattr(inst, "info"):
+        # Scales take a pass of their own, which would use a generator up.
+        head = next(each(lambda one: one, inst))
+        inst = chain([head], inst)
+        transform = Transform(modality, {})
+        if len(open_one(head).space.by_type()) > 1:
+            inst = list(inst)
+            transform = Transform.learn(modality, each(open_one, inst))
+        del head
+    elif isinstance(inst, list | tuple):
+        transform = Transform.learn(modality, each(open_one, inst))
+    else:
+        recording = open_one(inst)
+        return gather(recording, Transform.learn(modality, [recording]), samples, rng)
+    return pool(
+        list(each(lambda x: gather(open_one(x), transform, samples, rng), inst))
+    )

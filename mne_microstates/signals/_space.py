@@ -1,0 +1,265 @@
+"""The channels or sources that the columns of a map stand for."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+
+from .._messages import list_names, warn
+from .._storage import storable
+from ._inputs import source_class, source_kind
+
+# Parcel time courses have MNE's channel type "dipole"; "source" marks vertices.
+AUTO_MODALITY = {
+    "eeg": "eeg",
+    **dict.fromkeys(("mag", "grad", "csd", "ecog", "seeg", "dbs"), "meg"),
+    **dict.fromkeys(("dipole", "source"), "source"),
+}
+_SENSOR_FIELDS = ("loc", "coil_type", "coord_frame", "unit")
+_FIDUCIALS = {
+    FIFF.FIFFV_POINT_NASION: "nasion",
+    FIFF.FIFFV_POINT_LPA: "lpa",
+    FIFF.FIFFV_POINT_RPA: "rpa",
+}
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Names, types and geometry of channels or sources, and nothing personal.
+
+    Sensors have ``sensors`` (an array per field of ``info["chs"]``) and ``head``
+    (landmarks and the device transform). Sources have ``vertices`` and ``kind``.
+    """
+
+    ch_names: list[str]
+    ch_types: list[str]
+    bads: list[str]
+    sensors: dict[str, np.ndarray] | None = None
+    head: dict[str, np.ndarray] | None = None
+    vertices: list[np.ndarray] | None = None
+    kind: str | None = None
+    subject: str | None = None
+
+    @classmethod
+    def of(cls, inst: Any) -> "Space":
+        """Describe all channels of an Info or an MNE object."""
+        kind = source_kind(inst)
+        if kind:
+            vertices = [np.array(part, dtype=np.int64) for part in inst.vertices]
+            parts = [] if kind == "volume" else ["lh", "rh"]
+            parts += [f"vol{i}" for i in range(len(vertices) - len(parts))]
+            names = [
+                f"{part}:{vertex}"
+                for part, numbers in zip(parts, vertices, strict=True)
+                for vertex in numbers.tolist()
+            ]
+            types = ["source"] * len(names)
+            return cls(names, types, [], None, None, vertices, kind, inst.subject)
+        info = inst if isinstance(inst, mne.Info) else inst.info
+        sensors = {f: np.array([ch[f] for ch in info["chs"]]) for f in _SENSOR_FIELDS}
+        names = [str(name) for name in info["ch_names"]]
+        types = info.get_channel_types()
+        return cls(names, types, list(info["bads"]), sensors, _head_of(info))
+
+    def __len__(self) -> int:
+        return len(self.ch_names)
+
+    @property
+    def is_source(self) -> bool:
+        """Whether the columns are the vertices of a source estimate."""
+        return self.vertices is not None
+
+    def by_type(self) -> dict[str, np.ndarray]:
+        """Return the columns of each channel type, in order of appearance."""
+        types = np.array(self.ch_types)
+        return {t: np.flatnonzero(types == t) for t in dict.fromkeys(self.ch_types)}
+
+    def summary(self) -> str:
+        """Count the channels of each type, for a repr."""
+        if self.is_source:
+            return f"{len(self)} {self.kind} sources"
+        counts = Counter(self.ch_types).items()
+        return " + ".join(f"{count} {name}" for name, count in counts) + " channels"
+
+    def take(self, columns: Sequence[int] | np.ndarray) -> "Space":
+        """Return some of the channels; a source space is only ever taken whole."""
+        if self.sensors is None:
+            return self
+        names = [self.ch_names[i] for i in columns]
+        return replace(
+            self,
+            ch_names=names,
+            ch_types=[self.ch_types[i] for i in columns],
+            bads=[name for name in self.bads if name in names],
+            sensors={key: value[columns] for key, value in self.sensors.items()},
+        )
+
+    def index(self, names: Sequence[str]) -> np.ndarray:
+        """Return the column of each name."""
+        columns = {name: i for i, name in enumerate(self.ch_names)}
+        return np.array([columns[name] for name in names], dtype=np.intp)
+
+    def pick(self, picks: Any, modality: str) -> np.ndarray:
+        """Return the columns that ``picks`` selects."""
+        if self.is_source:
+            if picks is not None:
+                raise ValueError(
+                    "picks does not apply to source estimates. Use stc.in_label."
+                )
+            columns = np.arange(len(self))
+        elif picks is None:
+            columns = self._good(AUTO_MODALITY)
+            if not columns.size and modality != "auto":
+                columns = self._good(["misc"])
+        else:
+            columns = self._resolve(picks)
+        if columns.size < 2:
+            raise ValueError(
+                f"No usable channels: at least 2 are needed, and {columns.size} remain "
+                f"of {self.summary()}, {len(self.bads)} of them marked bad. Check "
+                "picks, info['bads'] and the channel types; misc channels need an "
+                "explicit modality."
+            )
+        unknown = {self.ch_types[i] for i in columns} - set(AUTO_MODALITY)
+        if unknown and modality == "auto":
+            raise ValueError(
+                f"modality='auto' has no transform for {list_names(sorted(unknown))} "
+                "channels. Leave them out of picks, or set modality."
+            )
+        return columns
+
+    def _good(self, types: Any) -> np.ndarray:
+        pairs = zip(self.ch_names, self.ch_types, strict=True)
+        return np.flatnonzero([t in types and n not in self.bads for n, t in pairs])
+
+    def _resolve(self, picks: Any) -> np.ndarray:
+        if isinstance(picks, slice):
+            return np.arange(len(self))[picks]
+        items = np.atleast_1d(picks)
+        if items.dtype.kind in "iu" or not items.size:
+            if items.size and not -len(self) <= items.min() <= items.max() < len(self):
+                raise ValueError(f"picks must be indices below {len(self)}.")
+            columns = items.astype(np.intp) % len(self)
+        elif items.dtype.kind not in "UO":
+            raise TypeError("picks must be channel types, names or integer indices.")
+        elif set(items) <= set(self.ch_names):
+            columns = self.index(items.tolist())
+        else:
+            groups = {name: [name] for name in mne.io.get_channel_type_constants()}
+            groups |= {"meg": ["mag", "grad"], "data": list(AUTO_MODALITY)}
+            groups["all"] = self.ch_types
+            if not set(items) <= set(groups):
+                absent = [str(n) for n in items if n not in self.ch_names]
+                raise ValueError(
+                    f"picks names channels that the data lack: {list_names(absent)}. "
+                    "Give either channel names or channel types."
+                )
+            columns = self._good({t for item in items for t in groups[item]})
+        if len(set(columns.tolist())) < columns.size:
+            raise ValueError("picks names a channel twice. Give each once.")
+        return columns
+
+    def match(self, model: "Space", *, partial: bool) -> np.ndarray:
+        """Return the columns that hold a model's channels, in the model's order.
+
+        With ``partial``, channels that are missing or newly bad are left out with
+        a warning; without it they are an error.
+        """
+        if self.is_source or model.is_source:
+            self.check_same_sources(model)
+            return np.arange(len(self))
+        usable = set(self.ch_names) - (set(self.bads) - set(model.bads))
+        kept = [name for name in model.ch_names if name in usable]
+        lost = [name for name in model.ch_names if name not in usable]
+        if lost:
+            problem = (
+                f"{len(lost)} of the model's {len(model)} channels are missing or "
+                f"marked bad in the data: {list_names(lost)}."
+            )
+            if not partial or len(kept) < 3:
+                raise ValueError(
+                    f"{problem} Rename or interpolate the channels, or fit the model "
+                    "on the channels that the data have."
+                )
+            warn(f"{problem} The maps are restricted to the other {len(kept)}.")
+        columns = self.index(kept)
+        for mine, theirs in zip(columns, model.index(kept), strict=True):
+            if self.ch_types[mine] != model.ch_types[theirs]:
+                raise ValueError(
+                    f"Channel {self.ch_names[mine]} is {self.ch_types[mine]} in the "
+                    f"data but {model.ch_types[theirs]} in the model. Correct it with "
+                    "set_channel_types, or fit the model on data of this type."
+                )
+        return columns
+
+    def check_same_sources(self, other: "Space") -> None:
+        """Raise unless both are the same source space."""
+        subjects = {self.subject, other.subject} - {None}
+        if self.ch_names != other.ch_names or len(subjects) > 1:
+            mine, theirs = (
+                space.summary() + (f" of {space.subject}" if space.subject else "")
+                for space in (self, other)
+            )
+            raise ValueError(
+                f"The data ({mine}) lie in another source space than expected "
+                f"({theirs}). Use the same kind of data throughout, and morph source "
+                "estimates to common vertices with mne.compute_source_morph."
+            )
+
+    def to_info(self, sfreq: float = 1.0) -> mne.Info:
+        """Return an Info with these sensors."""
+        if self.sensors is None or self.head is None:
+            raise TypeError("Source estimates have no sensors. Use to_stc.")
+        info = mne.create_info(self.ch_names, sfreq, self.ch_types, verbose="error")
+        landmarks = dict(self.head)
+        if "dev_head_t" in landmarks:
+            matrix = landmarks.pop("dev_head_t")
+            info["dev_head_t"] = mne.transforms.Transform("meg", "head", matrix)
+        locations = self.sensors["loc"][:, :3]
+        positions = {
+            self.ch_names[i]: locations[i]
+            for i in self.by_type().get("eeg", [])
+            if np.isfinite(locations[i]).all() and locations[i].any()
+        }
+        if positions or landmarks:
+            montage = mne.channels.make_dig_montage(
+                positions, coord_frame="head", **landmarks
+            )
+            info.set_montage(montage, on_missing="ignore", verbose="error")
+        for field, values in self.sensors.items():
+            for channel, value in zip(info["chs"], values, strict=True):
+                channel[field] = value.copy() if value.ndim else int(value)
+        info["bads"] = list(self.bads)
+        return info
+
+    def to_evoked(self, maps: np.ndarray, comment: str = "") -> mne.EvokedArray:
+        """Return maps (n_maps, n_channels) as an Evoked with one map a second."""
+        info = self.to_info()
+        return mne.EvokedArray(maps.T.copy(), info, comment=comment, verbose="error")
+
+    def to_stc(self, maps: np.ndarray) -> Any:
+        """Return maps (n_maps, n_sources) as an estimate with one map a second."""
+        if self.vertices is None or self.kind is None:
+            raise TypeError("Channels have no source space. Use to_evoked.")
+        vertices = [part.copy() for part in self.vertices]
+        return source_class(self.kind)(maps.T.copy(), vertices, 0.0, 1.0, self.subject)
+
+
+def _head_of(info: mne.Info) -> dict[str, np.ndarray]:
+    points = [p for p in info["dig"] or [] if p["coord_frame"] == FIFF.FIFFV_COORD_HEAD]
+    head = {
+        _FIDUCIALS[point["ident"]]: np.array(point["r"], dtype=float)
+        for point in points
+        if point["kind"] == FIFF.FIFFV_POINT_CARDINAL and point["ident"] in _FIDUCIALS
+    }
+    shape = [point["r"] for point in points if point["kind"] == FIFF.FIFFV_POINT_EXTRA]
+    if shape:
+        head["hsp"] = np.array(shape, dtype=float)
+    if info["dev_head_t"] is not None:
+        head["dev_head_t"] = np.array(info["dev_head_t"]["trans"])
+    return head

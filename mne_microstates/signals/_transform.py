@@ -1,0 +1,122 @@
+"""The modality transforms, which make a sample comparable with a map."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._storage import storable
+from ._recording import Recording
+from ._space import AUTO_MODALITY, Space
+
+
+@storable
+@dataclass(frozen=True)
+class Transform:
+    """Table S1 of Tait & Zhang (2022) for each channel type, then its scale.
+
+    ``scales`` holds the RMS that each type is divided by; it is empty for a single
+    type, which keeps its units.
+    """
+
+    modality: str
+    scales: dict[str, float]
+
+    @classmethod
+    def learn(cls, modality: str, recordings: Iterable[Recording]) -> "Transform":
+        """Find the scales that give each channel type an RMS of 1."""
+        plain = cls(modality, {})
+        squares: dict[str, float] = {}
+        counts: dict[str, int] = {}
+        for recording in recordings:
+            types = recording.space.by_type()
+            if len(types) == 1 and not squares:
+                return plain
+            for _, block in plain.blocks(recording):
+                for name, rows in types.items():
+                    part = block[rows]
+                    squares[name] = squares.get(name, 0.0) + float(np.vdot(part, part))
+                    counts[name] = counts.get(name, 0) + part.size
+        for name, total in squares.items():
+            if total == 0:
+                raise ValueError(
+                    f"The {name} channels carry no signal after their transform. "
+                    "Leave them out with picks."
+                )
+        return cls(modality, {n: (squares[n] / counts[n]) ** 0.5 for n in squares})
+
+    def modality_of(self, ch_type: str) -> str:
+        """Return the modality that applies to a channel type."""
+        return AUTO_MODALITY[ch_type] if self.modality == "auto" else self.modality
+
+    def channel_scales(self, space: Space) -> np.ndarray:
+        """Return what each channel is divided by."""
+        return np.array([self.scales.get(name, 1.0) for name in space.ch_types])
+
+    def gfp_divisor(self, space: Space) -> float:
+        """Return what turns a sample's norm into its GFP: SD for EEG, else RMS."""
+        centred = sum(self.modality_of(name) == "eeg" for name in set(space.ch_types))
+        return float(np.sqrt(len(space) - centred))
+
+    def centre(self, maps: np.ndarray, space: Space) -> np.ndarray:
+        """Return maps (n, n_channels) with their EEG channels average-referenced."""
+        maps = maps.copy()
+        for name, columns in space.by_type().items():
+            if self.modality_of(name) == "eeg":
+                mean = maps[:, columns].mean(axis=1, keepdims=True, dtype=np.float64)
+                maps[:, columns] -= mean
+        return maps
+
+    def blocks(self, recording: Recording) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield the start and transformed data (n_channels, n) of all good samples."""
+        if self.modality == "amplitude":  # an envelope needs its whole span
+            ranges: Iterable[tuple[int, int]] = recording.spans.tolist()
+        else:
+            ranges = recording.chunks()
+        for start, stop in ranges:
+            yield start, self._apply(recording.read_rows(start, stop), recording)
+
+    def take(self, recording: Recording, samples: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield the transformed data (n_channels, n) of sorted good samples."""
+        if self.modality == "amplitude":
+            for start, block in self.blocks(recording):
+                first, last = samples.searchsorted([start, start + block.shape[1]])
+                yield block[:, samples[first:last] - start]
+            return
+        for start, stop in recording.chunks():
+            first, last = samples.searchsorted([start, stop])
+            if last > first:
+                data = recording.read_rows(start, stop)
+                yield self._apply(data.take(samples[first:last] - start, 1), recording)
+
+    def _apply(self, data: np.ndarray, recording: Recording) -> np.ndarray:
+        if self.modality == "amplitude":
+            data = _envelope(data)
+        if recording.is_vector:
+            vectors = data.reshape(len(recording.space), 3, -1)
+            data = np.sqrt(np.einsum("sot,sot->st", vectors, vectors))
+        names = dict.fromkeys(recording.space.ch_types)
+        if len(names) == 1:
+            return self._apply_type(data, *names)
+        result = np.empty_like(data)
+        for name, rows in recording.space.by_type().items():
+            result[rows] = self._apply_type(data[rows], name)
+        return result
+
+    def _apply_type(self, data: np.ndarray, ch_type: str) -> np.ndarray:
+        modality = self.modality_of(ch_type)
+        if modality == "eeg":
+            data = data - data.mean(axis=0)
+        elif modality == "source":
+            data = np.abs(data)
+        return data / self.scales[ch_type] if self.scales else data
+
+
+def _envelope(data: np.ndarray) -> np.ndarray:
+    from scipy.signal import hilbert
+
+    envelope = np.empty_like(data)
+    step = max(2**20 // data.shape[1], 1)  # bounds the complex intermediate
+    for first in range(0, len(data), step):
+        envelope[first : first + step] = np.abs(hilbert(data[first : first + step]))
+    return envelope

@@ -1,0 +1,3 @@
+from ._parameters import plot_parameters
+
+__all__ = ["plot_parameters"]

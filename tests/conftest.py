@@ -1,0 +1,56 @@
+import os
+from pathlib import Path
+
+import hypothesis
+import matplotlib
+import mne
+import pytest
+from planted import montage
+
+matplotlib.use("agg")
+mne.set_log_level("warning")
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=25, database=None
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    default = Path(__file__).parents[2] / "shared" / "data"
+    path = Path(os.environ.get("MNE_MICROSTATES_DATA", default))
+    if not path.is_dir():
+        pytest.skip("needs the real recordings; set MNE_MICROSTATES_DATA")
+    return path
+
+
+@pytest.fixture(scope="session")
+def reference_dir(data_dir):
+    path = data_dir.parent / "reference"
+    if not path.is_dir():
+        pytest.skip("needs the peers' values in 'reference', beside the recordings")
+    return path
+
+
+@pytest.fixture(scope="session")
+def rest(data_dir):
+    """Resting EEG at 1-30 Hz, average-referenced. Copy it before changing it."""
+    raw = mne.io.read_raw_edf(data_dir / "rest" / "rest.edf", preload=True)
+    return raw.filter(1, 30).set_eeg_reference("average").set_montage(montage())
+
+
+@pytest.fixture(scope="session")
+def meg_evokeds(data_dir):
+    """Four conditions with magnetometers, gradiometers and EEG."""
+    evokeds = mne.read_evokeds(data_dir / "meg_sample" / "test-ave.fif.gz")
+    for evoked in evokeds:
+        evoked.info["bads"] = ["MEG 2443", "EEG 053"]
+    return evokeds
