@@ -1,21 +1,68 @@
-from . import viz
+from . import (
+    connectivity,
+    crossmodal,
+    datasets,
+    group,
+    hmm,
+    io,
+    preprocessing,
+    report,
+    sequence,
+    simulation,
+    spectra,
+    stats,
+    viz,
+)
+from .cluster._aahc import AAHC
+from .cluster._decomposition import ICAMaps, PCAMaps
 from .cluster._fixed import FixedMaps
+from .cluster._from_labels import maps_from_labels
 from .cluster._kmeans import ModKMeans
+from .cluster._reliability import Reliability, reliability
+from .group._group_maps import GroupMaps
+from .hmm._envelope import EnvelopeHMM
+from .hmm._tde import TDEHMM
 from .models._base import read_model
+from .models._selection import Selection, select_n_states
+from .models._templates import canonical_template
 from .segmentation._segmentation import Segmentation, read_segmentation
 from .segmentation._table import parameter_table
 from .signals._gfp import Peaks, compute_gfp, find_gfp_peaks
 
 __version__: str
 __all__ = [
+    "AAHC",
+    "EnvelopeHMM",
     "FixedMaps",
+    "GroupMaps",
+    "ICAMaps",
     "ModKMeans",
+    "PCAMaps",
     "Peaks",
+    "Reliability",
     "Segmentation",
+    "Selection",
+    "TDEHMM",
+    "canonical_template",
     "compute_gfp",
+    "connectivity",
+    "crossmodal",
+    "datasets",
     "find_gfp_peaks",
+    "group",
+    "hmm",
+    "io",
+    "maps_from_labels",
     "parameter_table",
+    "preprocessing",
     "read_model",
     "read_segmentation",
+    "reliability",
+    "report",
+    "select_n_states",
+    "sequence",
+    "simulation",
+    "spectra",
+    "stats",
     "viz",
 ]
