@@ -1,0 +1,271 @@
+"""Decoding and splitting text tables, as people and spreadsheets save them."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._messages import list_names, warn
+from .._output import PathLike
+from ._files import existing_file
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# In order of preference: commas beside another delimiter are decimal commas.
+_DELIMITERS = "\t;|,"
+_NUMBER = re.compile(r"[-+\u2212]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+_THOUSANDS = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2},[0-9]{3}")
+# What a spreadsheet would run, after any apostrophes that already guard it.
+_FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
+
+
+class Row(NamedTuple):
+    """The trimmed cells of a row, up to its last filled one, and its line number."""
+
+    line: int
+    cells: list[str]
+
+
+def is_number(cell: str) -> bool:
+    """Tell a number, with a decimal point or comma, from other text."""
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def guard(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return "'" + text if _FORMULA.match(text) and not is_number(text) else text
+
+
+def unguard(cell: str) -> str:
+    """Undo `guard`."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def read_text(path: Path) -> str:
+    r"""Return a file's text, with ``\n`` for every kind of line end."""
+    content = path.read_bytes()
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ValueError(f"{path} is a workbook, not text. Save it as 'CSV UTF-8'.")
+    encoding = _encoding(content)
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8" or b"\0" in content:
+            raise _not_text(path) from None
+        text = content.decode("cp1252", errors="replace")
+        word = re.split(r"[\s,;]", text[error.start :], maxsplit=1)[0][:20]
+        line = len(content[: error.start + 1].splitlines())
+        warn(
+            f"{path} is not Unicode, and was read as Windows-1252: line {line} then "
+            f"has {word!r}. If that is wrong, save the file as UTF-8."
+        )
+    if "\0" in text:
+        raise _not_text(path)
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def _not_text(path: Path) -> ValueError:
+    return ValueError(f"{path} is not text, or is cut short. Save it as UTF-8 text.")
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero in every other byte.
+    start = content[:2000]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def read_rows(path: Path, *, spaces: bool = False) -> list[Row]:
+    """Return the rows that are not empty.
+
+    With ``spaces``, runs of blanks may part the cells too.
+    """
+    text = read_text(path)
+    if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):  # Excel's hint
+        text, delimiter = text[declared.end() - 1 :], declared[1]
+    else:
+        delimiter = _delimiter(text, spaces)
+    try:
+        rows = _split(text, delimiter)
+    except csv.Error as error:
+        raise ValueError(f"{path}, {error}") from None
+    if not rows:
+        raise ValueError(f"{path} has only empty rows. Save the table again.")
+    margin = min(next(i for i, c in enumerate(row.cells) if c) for row in rows)
+    return [Row(line, cells[margin:]) for line, cells in rows] if margin else rows
+
+
+def _split(text: str, delimiter: str, *, whole: bool = True) -> list[Row]:
+    if delimiter == " ":
+        lines = enumerate(text.split("\n"), 1)
+        return [Row(number, cells) for number, line in lines if (cells := line.split())]
+    # The last line stays a row of its own unless a quotation mark is left open.
+    source = io.StringIO(text + "\n\x1a")
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+    rows, line = [], 1
+    try:
+        for record in reader:
+            cells = [cell.strip() for cell in record]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                rows.append(Row(line, cells))
+            line = reader.line_num + 1
+        if rows[-1].cells == ["\x1a"]:
+            return rows[:-1]
+        line = rows[-1].line
+    except csv.Error:
+        pass
+    if whole:
+        raise csv.Error(
+            f"line {line}: a cell never ends. Close its quotation mark, or check "
+            "that the file is a whole table."
+        )
+    return rows
+
+
+def _delimiter(text: str, spaces: bool) -> str:
+    """Return the delimiter that gives the most rows of one width."""
+    sample = "\n".join(re.findall(r".*\S.*", text[:2_000_000])[:60])
+
+    def merit(delimiter: str) -> tuple[int, int]:
+        rows = [row.cells for row in _split(sample, delimiter, whole=False)]
+        rows = [cells for cells in rows if len(cells) > 1]
+        # Where numbers are expected, the right delimiter is the one that frees them.
+        numeric = sum(sum(map(is_number, c[:9])) >= len(c[:9]) - 1 > 0 for c in rows)
+        clean = sum(all(map(is_number, cells[:9])) for cells in rows)
+        return (numeric + clean if spaces else 0), len(rows)
+
+    present = [d for d in (" " if spaces else "") + _DELIMITERS if d in sample]
+    present.sort(key="\t;| ,".index)
+    best = max(present, key=merit, default=",")
+    return best if merit(best)[1] else ","
+
+
+def below_title(rows: list[Row]) -> list[Row]:
+    """Return the rows from the header on, without any title or comment above it."""
+    widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
+    if not widths:
+        return rows
+    width = max(widths, key=lambda w: (widths[w], w))
+    for index, (_, cells) in enumerate(rows):
+        filled = sum(map(bool, cells))
+        is_comment = cells[0].startswith("#") and len(cells) != width
+        is_corner = not cells[0] and filled == width - 1
+        if not is_comment and (is_corner or filled > max(1, (width - 1) // 2)):
+            return rows[index:]
+    return rows
+
+
+def to_numbers(path: Path, rows: Sequence[Row]) -> np.ndarray:
+    """Return rows that hold equally many numbers as an array."""
+    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    for line, cells in rows:
+        if len(cells) != width:
+            raise ValueError(
+                f"{path}, line {line}: {len(cells)} values where other rows have "
+                f"{width}. The file is truncated, or a value is missing or split in "
+                "two by a decimal comma; correct that line."
+            )
+    _check_decimal_mark(path, rows)
+    numbers = np.empty((len(rows), width))
+    for values, (line, cells) in zip(numbers, rows, strict=True):
+        try:
+            values[:] = [float(cell) for cell in cells]
+            if np.isfinite(values).all() and "_" not in "".join(cells):
+                continue
+        except ValueError:
+            pass
+        for column, cell in enumerate(cells):
+            values[column] = float(_with_point(cell)) if is_number(cell) else np.nan
+            if not np.isfinite(values[column]):
+                raise ValueError(
+                    f"{path}, line {line}: {cell[:40]!r} is not a plain number. Fill "
+                    "in every value, without units or thousands separators."
+                )
+    return numbers
+
+
+def _with_point(number: str) -> str:
+    return number.replace(",", ".").replace("\u2212", "-")
+
+
+def _check_decimal_mark(path: Path, rows: Sequence[Row]) -> None:
+    """Raise unless the commas in numbers, if any, can only be decimal commas."""
+    commas = [
+        (line, cell)
+        for line, cells in rows
+        if "," in "".join(cells)
+        for cell in cells
+        if "," in cell and is_number(cell)
+    ]
+    if not commas:
+        return
+    has_points = any("." in c and is_number(c) for row in rows for c in row.cells)
+    if has_points or all(_THOUSANDS.fullmatch(cell) for _, cell in commas):
+        line, cell = commas[0]
+        raise ValueError(
+            f"{path}, line {line}: the comma in {cell!r} may mark decimals or "
+            "thousands. Save all numbers with a decimal point and no other separator."
+        )
+
+
+def check_distinct(path: Path, names: Sequence[str], what: str) -> None:
+    """Raise if two names differ in letter case at most."""
+    counts = Counter(name.casefold() for name in names)
+    if repeated := sorted({name for name in names if counts[name.casefold()] > 1}):
+        raise ValueError(
+            f"{path} has several {what} named {list_names(repeated)}. Give each a "
+            "name of its own."
+        )
+
+
+def read_table(fname: PathLike) -> pd.DataFrame:
+    """Read a table with a header row, such as one of subjects and conditions.
+
+    Every cell is trimmed text, "" if empty. Names keep their letter case but never
+    differ by it alone. A column of numbers gets decimal points for decimal commas.
+    The index holds each row's line number, for messages.
+    """
+    path = existing_file(fname)
+    header, *rows = below_title(read_rows(path))
+    rows = [row for row in rows if row.cells != header.cells]
+    if not rows:
+        raise ValueError(f"{path} has no rows below its header. Add them.")
+    names = [unguard(cell) for cell in header.cells]
+    check_distinct(path, [name for name in names if name], "columns")
+    for line, cells in rows:
+        unnamed = [c for n, c in zip(names[1:], cells[1:], strict=False) if not n]
+        if stray := [cell for cell in unnamed + cells[len(names) :] if cell]:
+            raise ValueError(
+                f"{path}, line {line}: {stray[0]!r} lies in a column that the header "
+                f"(line {header.line}) does not name. Name every column, remove any "
+                "title, and put quotation marks around text that holds the delimiter."
+            )
+        cells += [""] * (len(names) - len(cells))
+    columns = {}
+    for index, name in enumerate(names):
+        cells = [unguard(row.cells[index]) for row in rows]
+        if all(is_number(c) or c.casefold() in ("", "n/a", "na") for c in cells):
+            _check_decimal_mark(path, [Row(n, [c[index]]) for n, c in rows])
+            cells = [_with_point(cell) for cell in cells]
+        if name or any(cells):
+            columns[name or "index"] = cells
+    return pd.DataFrame(columns, pd.Index([row.line for row in rows], name="line"))
