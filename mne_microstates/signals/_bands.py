@@ -1,0 +1,52 @@
+"""Band-pass filters and analytic signals that stay inside the good spans."""
+
+from collections.abc import Iterator
+
+import mne
+import numpy as np
+import scipy.fft
+
+from .._checks import check_number
+from ._recording import Recording
+
+
+def check_band(fmin: float | None, fmax: float | None, sfreq: float) -> None:
+    """Raise unless the band lies below the Nyquist frequency; ``None`` is open."""
+    low = 0.0 if fmin is None else check_number("fmin", fmin, 0)
+    high = None if fmax is None else check_number("fmax", fmax, positive=True)
+    if high is not None and low >= high:
+        raise ValueError(f"fmin must be below fmax, got {low:g} and {high:g} Hz.")
+    name, top = ("fmin", low) if high is None else ("fmax", high)
+    if top >= sfreq / 2:
+        raise ValueError(
+            f"{name}={top:g} Hz is not below the Nyquist frequency of the data, "
+            f"{sfreq / 2:g} Hz. Lower {name}."
+        )
+
+
+def band_pass(
+    data: np.ndarray, sfreq: float, fmin: float | None, fmax: float | None
+) -> np.ndarray:
+    """Filter one span (n_channels, n_times) as ``raw.filter(fmin, fmax)`` does."""
+    check_band(fmin, fmax, sfreq)
+    if not fmin and fmax is None:
+        return data
+    # A span shorter than the filter is ordinary here, and MNE would warn of each.
+    return mne.filter.filter_data(data, sfreq, fmin or None, fmax, verbose="error")
+
+
+def analytic_signal(data: np.ndarray) -> np.ndarray:
+    """Return one span's analytic signal, as ``apply_hilbert`` does."""
+    from scipy.signal import hilbert
+
+    n_times = data.shape[-1]
+    return hilbert(data, scipy.fft.next_fast_len(n_times, real=True))[..., :n_times]
+
+
+def analytic_spans(
+    recording: Recording, fmin: float | None, fmax: float | None
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield each good span's start and its band's analytic signal (n_channels, n)."""
+    for start, stop in recording.spans.tolist():
+        data = recording.read(start, stop)
+        yield start, analytic_signal(band_pass(data, recording.clock.sfreq, fmin, fmax))
