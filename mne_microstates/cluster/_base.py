@@ -1,10 +1,13 @@
 """What microstate estimators share: fitting maps to samples, and back-fitting them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import deepcopy
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from mne.utils import logger, verbose
+from sklearn.base import clone
 
 from .._checks import check_int, check_number, check_option, check_state_names, make_rng
 from .._docs import fill_doc
@@ -18,6 +21,7 @@ from ..signals._samples import Samples, collect
 from ..signals._transform import Transform
 from . import _backfit
 from ._similarity import assign, total_power, unit_rows
+from ._sweep import CRITERIA, sweep_samples
 
 
 class MapModel(StateModel):
@@ -329,6 +333,32 @@ class Clusterer(MapModel):
         data, columns = in_name_order(samples)
         maps = self._find_maps(data, ignore_polarity, rng)
         return self._adopt(maps[:, columns], samples)
+
+    def _sweep(
+        self, inst: Any, n_states: list[int], criterion: str, **fit_options: Any
+    ) -> tuple[dict[int, Self], pd.DataFrame, dict[str, int]]:
+        """Fit and score each of ``n_states``, for `select_n_states`."""
+        check_option("criterion", criterion, CRITERIA)
+        self._with_states(n_states[0])._check_parameters()
+        rng = make_rng(self.rng)
+        samples = collect(inst, self.modality, self.samples, rng, **fit_options)
+        return sweep_samples(self, samples, n_states, criterion, rng)
+
+    def _with_states(self, n_states: int) -> Self:
+        return clone(self).set_params(n_states=n_states)
+
+    def _most_states(self, samples: Samples, limit: int) -> int:
+        """Return how many states can be fitted, or ``limit`` if that is fewer."""
+        return min(len(samples.data), limit)
+
+    def _fitter(
+        self, samples: Samples, n_states: list[int], rng: np.random.Generator
+    ) -> Callable[[int], Self]:
+        """Return a function that gives a fitted copy for any of ``n_states``.
+
+        Each starts from the same random state, and so equals a fit on its own.
+        """
+        return lambda k: self._with_states(k)._fit_samples(samples, deepcopy(rng))
 
     def _resolve_polarity(self, samples: Samples) -> bool:
         if samples.evoked is None and "auto" in (self.ignore_polarity, self.samples):

@@ -1,0 +1,225 @@
+"""Fitting microstates for each number of states, and scoring the fits."""
+
+import warnings
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+
+from .._checks import check_option
+from .._messages import progress
+from .._threads import single_threaded_blas
+from ..models._knee import kneedle
+from ..signals._samples import Samples
+from . import _criteria
+from ._criteria import Partition
+from ._similarity import assign, row_blocks, total_power
+
+if TYPE_CHECKING:
+    from ._base import Clusterer
+
+CRITERIA = (
+    "kneedle",
+    "kl",
+    "cv",
+    "silhouette",
+    "calinski_harabasz",
+    "davies_bouldin",
+    "dunn",
+    "gap",
+    "held_out_gev",
+    "meta",
+)
+_LOWEST_WINS = ("cv", "davies_bouldin")
+_CHORD_END = 20  # where Tait & Zhang (2022) end the curve whose knee they take
+_MOST_PAIRED = 5000  # samples whose pairs the silhouette and Dunn's index look at
+_N_REFITS = 5  # folds of the held-out GEV, and reference sets of the gap
+
+
+def sweep_samples(
+    estimator: "Clusterer",
+    samples: Samples,
+    n_states: list[int],
+    criterion: str,
+    rng: np.random.Generator,
+) -> tuple[dict[int, Any], pd.DataFrame, dict[str, int]]:
+    """Return a model for each of the rising ``n_states``, their scores and choices.
+
+    A criterion that is defined for none of ``n_states`` makes no choice.
+    """
+    check_option("criterion", criterion, CRITERIA)
+    most = estimator._most_states(samples, max(_CHORD_END, n_states[-1] + 1))
+    if most < n_states[-1]:
+        raise ValueError(
+            f"n_states goes up to {n_states[-1]}, but {type(estimator).__name__} can "
+            f"find at most {most} states in these data. End the range there."
+        )
+    # With fixed ends for the knee's chord and both neighbours for Krzanowski-Lai,
+    # a score does not depend on the range that was asked for.
+    neighbours = {k + step for k in n_states for step in (-1, 0, 1) if k + step > 0}
+    needed = sorted({1, most} | {k for k in neighbours if k <= most})
+    models = _fit(estimator, samples, needed, rng, "Fitting", shown=n_states)
+    for_pairs, for_gap, for_folds = map(
+        np.random.default_rng, rng.integers(2**63, size=3)
+    )
+    with single_threaded_blas():
+        parts = {k: _divide(samples, model) for k, model in models.items()}
+        scores = _score(samples, models, parts, n_states, for_pairs)
+    merits = {
+        name: -scores[name] if name in _LOWEST_WINS else scores[name]
+        for name in scores.columns.drop("gev")
+    }
+    if criterion in ("gap", "meta"):
+        observed = pd.Series({k: parts[k].dispersion for k in n_states})
+        gap, error = _gap(estimator, samples, observed, for_gap)
+        scores["gap"] = gap
+        # The fewest states within one standard error of the greatest gap.
+        merits["gap"] = gap.clip(upper=gap.max() - error[gap.idxmax()])
+    if criterion in ("held_out_gev", "meta"):
+        curve = _held_out_gev(
+            estimator, samples, sorted({1, *n_states, most}), for_folds
+        )
+        # More maps fit new samples better too, so this curve has a knee but no peak.
+        scores["held_out_gev"] = curve
+        merits["held_out_gev"] = _knee(curve).reindex(n_states)
+    choices = {n: int(m.idxmax()) for n, m in merits.items() if m.notna().any()}
+    if criterion == "meta":
+        votes = np.array(list(choices.values()))
+        scores["meta"] = [np.abs(votes - k).mean() for k in n_states]
+        choices["meta"] = int(scores["meta"].idxmin())  # the median minimises this
+    if criterion not in choices:
+        raise ValueError(
+            f"criterion={criterion!r} is not defined for any of n_states={n_states} "
+            f"with {len(samples.data)} samples of {len(samples.space)} channels. Use "
+            "fewer states or another criterion."
+        )
+    return {k: models[k] for k in n_states}, scores, choices
+
+
+def _fit(
+    estimator: "Clusterer",
+    samples: Samples,
+    n_states: list[int],
+    rng: np.random.Generator,
+    description: str,
+    shown: Collection[int] = (),
+) -> dict[int, Any]:
+    """Fit each of ``n_states``; only models that the user is shown may warn."""
+    fit, models = estimator._fitter(samples, n_states, rng), {}
+    for k in progress(n_states, description):
+        with warnings.catch_warnings():
+            if k not in shown:
+                warnings.simplefilter("ignore", ConvergenceWarning)
+            models[k] = fit(k)
+    return models
+
+
+def _divide(samples: Samples, model: "Clusterer") -> Partition:
+    return Partition.of(samples.data, model.maps_, model.ignore_polarity_)
+
+
+def _knee(curve: pd.Series) -> pd.Series:
+    return pd.Series(kneedle(curve.index, curve), curve.index)
+
+
+def _score(
+    samples: Samples,
+    models: dict[int, Any],
+    parts: dict[int, Partition],
+    n_states: list[int],
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """Return the scores that need no further fits."""
+    n_samples, n_channels = samples.data.shape
+    n_dimensions = round(samples.transform.gfp_divisor(samples.space) ** 2)
+    gev = pd.Series({k: model.gev_ for k, model in models.items()})
+    paired = np.sort(rng.permutation(n_samples)[:_MOST_PAIRED])
+    silhouette, dunn = _criteria.silhouette_and_dunn(
+        samples.data[paired],
+        np.array([parts[k].labels[paired] for k in n_states]),
+        models[1].ignore_polarity_,
+    )
+
+    def krzanowski_lai(k: int) -> float:
+        if k - 1 not in parts or k + 1 not in parts:
+            return np.nan
+        around = [parts[k + step].dispersion for step in (-1, 0, 1)]
+        return _criteria.krzanowski_lai(around, k, n_channels)
+
+    total = parts[1].dispersion
+    columns = {
+        "gev": gev,
+        "kneedle": _knee(gev),
+        "kl": [krzanowski_lai(k) for k in n_states],
+        "cv": [_criteria.cross_validation(gev[k], k, n_dimensions) for k in n_states],
+        "silhouette": silhouette,
+        "calinski_harabasz": [parts[k].calinski_harabasz(total) for k in n_states],
+        "davies_bouldin": [parts[k].davies_bouldin() for k in n_states],
+        "dunn": dunn,
+    }
+    return pd.DataFrame(columns, pd.Index(n_states, name="n_states"))
+
+
+def _gap(
+    estimator: "Clusterer",
+    samples: Samples,
+    dispersions: pd.Series,
+    rng: np.random.Generator,
+) -> tuple[pd.Series, pd.Series]:
+    """Return the gap statistic and its standard error for each number of states."""
+    ignore_polarity, rows = estimator._resolve_polarity(samples), []
+    for data in _stateless(samples.data, ignore_polarity, rng):
+        reference = replace(samples, data=data)
+        models = _fit(estimator, reference, list(dispersions.index), rng, "Gap")
+        rows.append({k: _divide(reference, m).dispersion for k, m in models.items()})
+    gaps = np.log(pd.DataFrame(rows) / dispersions)
+    return gaps.mean(), gaps.std(ddof=0) * np.sqrt(1 + 1 / _N_REFITS)
+
+
+def _stateless(
+    data: np.ndarray, ignore_polarity: bool, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
+    """Yield Gaussian samples with the mean and covariance of ``data``."""
+    magnitudes = data.min() >= 0
+    mean = data.mean(axis=0, dtype=np.float64)
+    if ignore_polarity and not magnitudes:
+        mean[:] = 0  # a sample's sign means nothing, and so neither does their mean
+    if len(data) <= data.shape[1]:
+        root = data - mean
+    else:
+        scatter = sum((b - mean).T @ (b - mean) for _, b in row_blocks(data))
+        values, vectors = np.linalg.eigh(scatter)
+        # The symmetric root does not depend on the eigenvectors' signs.
+        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    root /= np.sqrt(len(data))
+    for _ in range(_N_REFITS):
+        drawn = np.empty_like(data)
+        for rows, block in row_blocks(data):
+            drawn[rows] = mean + rng.standard_normal((len(block), len(root))) @ root
+        yield np.abs(drawn, out=drawn) if magnitudes else drawn
+
+
+def _held_out_gev(
+    estimator: "Clusterer",
+    samples: Samples,
+    n_states: list[int],
+    rng: np.random.Generator,
+) -> pd.Series:
+    """Return the GEV of each stretch of samples under the maps of the others.
+
+    The folds are contiguous, because neighbouring samples are nearly copies.
+    """
+    everything, rows = np.arange(len(samples.data)), []
+    for fold in np.array_split(everything, min(_N_REFITS, len(everything))):
+        rest, held = samples.take(np.delete(everything, fold)), samples.data[fold]
+        most = estimator._most_states(rest, n_states[-1])
+        possible = sorted({min(k, most) for k in n_states})
+        explained = {}
+        for k, model in _fit(estimator, rest, possible, rng, "Held-out GEV").items():
+            projections = assign(held, model.maps_, model.ignore_polarity_)[1]
+            explained[k] = projections @ projections
+        rows.append(explained)
+    return pd.DataFrame(rows).dropna(axis=1).sum() / total_power(samples.data)

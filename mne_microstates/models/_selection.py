@@ -1,0 +1,163 @@
+"""Choosing the number of states, for any estimator."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from mne.utils import logger, verbose
+
+from .._checks import check_int
+from .._docs import fill_doc
+from .._messages import html_summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selection:
+    """The models and scores that :func:`select_n_states` compared.
+
+    Attributes
+    ----------
+    criterion : str
+        The criterion that decides :attr:`n_states` and :attr:`model`.
+    models : dict
+        The fitted model for each number of states.
+    scores : pandas.DataFrame
+        A row for each number of states and a column for each criterion.
+    choices : dict
+        The number of states that each criterion picks.
+    """
+
+    criterion: str
+    models: dict[int, Any]
+    scores: pd.DataFrame
+    choices: dict[str, int]
+
+    @property
+    def n_states(self) -> int:
+        """The number of states that the criterion picks."""
+        return self.choices[self.criterion]
+
+    @property
+    def model(self) -> Any:
+        """The fitted model with that number of states."""
+        return self.models[self.n_states]
+
+    @fill_doc
+    def plot(
+        self,
+        columns: str | Iterable[str] | None = None,
+        *,
+        axes: Any = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Plot each score against the number of states, and mark what it picks.
+
+        Parameters
+        ----------
+        columns : str | list of str | None
+            The columns of ``scores`` to show, a panel for each. ``None`` shows all.
+        axes : array-like of matplotlib.axes.Axes | None
+            One for each column. ``None`` makes a new figure.
+        %(show)s
+
+        Returns
+        -------
+        %(figure)s
+        """
+        from ..viz._selection import plot_selection
+
+        return plot_selection(self, columns, axes, show)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Selection | {self.n_states} states by {self.criterion}, out of "
+            f"{min(self.models)} to {max(self.models)}>"
+        )
+
+    def _repr_html_(self) -> str:
+        title = f"Selection: {self.n_states} states by {self.criterion}"
+        return html_summary(title, self.choices)
+
+
+@verbose
+@fill_doc
+def select_n_states(
+    estimator: Any,
+    inst: Any,
+    n_states: Iterable[int] = range(2, 21),
+    *,
+    criterion: str = "kneedle",
+    picks: Any = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    reject_by_annotation: bool = True,
+    verbose: Any = None,
+) -> Selection:
+    """Fit a model for each number of states, and choose among them.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A microstate estimator, a hidden Markov model or a
+        :class:`~mne_microstates.GroupMaps`. Copies of it are fitted.
+    %(inst)s
+    n_states : iterable of int
+        The numbers of states to compare.
+    criterion : str
+        What decides. For microstates, ``'kneedle'``, ``'kl'`` (Krzanowski-Lai),
+        ``'cv'`` (Pascual-Marqui's cross-validation criterion), ``'silhouette'``,
+        ``'calinski_harabasz'``, ``'davies_bouldin'`` and ``'dunn'`` are always
+        scored. ``'gap'`` and ``'held_out_gev'`` each fit every model five more
+        times, so they are scored only on request. ``'meta'`` scores all nine and
+        takes the median of their choices. For a hidden Markov model,
+        ``'kneedle'`` is the knee of the free energy; see the model for its other
+        criteria.
+    %(picks)s
+    %(window)s
+    %(reject_by_annotation)s
+    %(verbose)s
+
+    Returns
+    -------
+    selection : Selection
+        The choice, every model, and the table of scores.
+
+    Examples
+    --------
+    >>> import mne_microstates as ms
+    >>> selection = ms.select_n_states(ms.ModKMeans(rng=0), raw)  # doctest: +SKIP
+    >>> selection.model.segment(raw)  # doctest: +SKIP
+    """
+    if isinstance(estimator, type) or not hasattr(estimator, "_sweep"):
+        raise TypeError(
+            "estimator must be an estimator that learns its states, such as "
+            f"ModKMeans(), got {estimator!r}."
+        )
+    if not isinstance(n_states, Iterable):
+        raise TypeError(
+            "n_states must be the numbers to compare, such as range(2, 11), got "
+            f"{n_states!r}."
+        )
+    candidates = sorted({check_int("Each of n_states", k) for k in n_states})
+    if len(candidates) < 2:
+        raise ValueError(
+            f"n_states must hold at least two numbers to compare, got {candidates}."
+        )
+    models, scores, choices = estimator._sweep(
+        inst,
+        candidates,
+        criterion,
+        picks=picks,
+        tmin=tmin,
+        tmax=tmax,
+        reject_by_annotation=reject_by_annotation,
+    )
+    selection = Selection(criterion, models, scores, choices)
+    at_end = selection.n_states in (candidates[0], candidates[-1])
+    advice = ", an end of the range: a wider one may hold a better number" * at_end
+    logger.info(f"{criterion} picks {selection.n_states} states{advice}")
+    return selection
