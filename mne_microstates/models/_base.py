@@ -6,17 +6,21 @@ from typing import TYPE_CHECKING, Any, Self
 
 import mne
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from .._checks import check_state_names
+from .._checks import check_number, check_state_names
 from .._docs import fill_doc
-from .._messages import html_summary
+from .._messages import html_summary, warn
 from .._output import PathLike
 from .._storage import read_object, write_object
 from ..signals._inputs import is_collection
 from ..signals._space import Space
 from ..signals._transform import Transform
+from ._matching import match_maps
+from ._scalp import canonical_maps
+from ._templates import correlate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,6 +59,18 @@ class StateModel(BaseEstimator):
         self._check_fitted()
         return dict(self._transform.scales)
 
+    @property
+    def template_correlations_(self) -> pd.Series:
+        """Each state's correlation with its template map; NaN if it got none."""
+        maps, values = vars(self).get("_template_match", (None, None))
+        # A later fit leaves the match behind, and shows in the maps.
+        if maps is None or not np.array_equal(np.abs(maps), np.abs(self.maps_)):
+            raise AttributeError(
+                "template_correlations_ exists after match_template. Call that first."
+            )
+        index = pd.Index(self.state_names_, name="state")
+        return pd.Series(values, index, name="correlation", copy=True)
+
     @fill_doc
     def predict(self, inst: Any, **options: Any) -> Any:
         """Label the data, and return the states as annotations.
@@ -75,6 +91,89 @@ class StateModel(BaseEstimator):
         if is_collection(inst):
             return [seg.to_annotations() for seg in result]
         return result.to_annotations()
+
+    def correlate(self, template: "StateModel | str" = "canonical") -> pd.DataFrame:
+        """Correlate each map with each map of a template.
+
+        Channels are matched by name; EEG on different montages is brought to the
+        sparser one by spherical splines. The measure is Pearson's correlation,
+        except for MEG and other fields with a true zero, where it is the cosine.
+
+        Parameters
+        ----------
+        template : 'canonical' | estimator
+            Any fitted model, or the canonical EEG maps: A-D for up to four states,
+            and A-G for more.
+
+        Returns
+        -------
+        correlations : pandas.DataFrame
+            A row for each state and a column for each of the template's; absolute
+            values if polarity is ignored.
+        """
+        signed, names, polarity = self._compare_maps(template)
+        return pd.DataFrame(
+            signed if polarity == "kept" else np.abs(signed),
+            pd.Index(self.state_names_, name="state"),
+            pd.Index(names, name="template"),
+        )
+
+    def match_template(
+        self,
+        template: "StateModel | str" = "canonical",
+        *,
+        method: str = "optimal",
+        min_correlation: float = 0.7,
+    ) -> Self:
+        """Order, sign and name the states after a template's.
+
+        States are paired one to one by :meth:`correlate`, and
+        :attr:`template_correlations_` tells how well. Those that are left over go
+        last and are numbered. Signs change only where polarity is ignored.
+
+        Parameters
+        ----------
+        template : 'canonical' | estimator
+            Any fitted model, or the canonical EEG maps: A-D for up to four states,
+            and A-G for more.
+        method : 'optimal' | 'greedy'
+            Whether to maximise the sum of the correlations, or to take the best
+            remaining pair first.
+        min_correlation : float
+            Warn of states that match worse than this. At the default, a map shares
+            half its variance with its template.
+
+        Returns
+        -------
+        self : estimator
+            The model, changed in place.
+        """
+        check_number("min_correlation", min_correlation, -1, 1)
+        signed, names, polarity = self._compare_maps(template)
+        similarity = signed if polarity == "kept" else np.abs(signed)
+        slots, states = match_maps(similarity.T, method)
+        n_states = len(self.maps_)
+        values = np.full(n_states, np.nan)
+        values[: len(states)] = similarity[states, slots]
+        if polarity == "free":
+            signs = np.ones(n_states)
+            signs[states] = np.where(signed[states, slots] < 0, -1, 1)
+            self.maps_ = self.maps_ * signs[:, np.newaxis]
+        vars(self).pop("_template_match", None)
+        self._permute(np.r_[states, np.setdiff1d(np.arange(n_states), states)])
+        names = [names[slot] for slot in slots]
+        numbers = map(str, range(len(names) + 1, 2 * n_states + 1))
+        spare = [number for number in numbers if number not in names]
+        self.state_names_ = (names + spare)[:n_states]
+        self._template_match = (self.maps_.copy(), values)
+        poor = self.template_correlations_[values < min_correlation]
+        if len(poor):
+            listed = ", ".join(f"{name} (r = {r:.2f})" for name, r in poor.items())
+            warn(
+                f"Poor match with the template: {listed}. Look at the maps before "
+                "relying on these names; model.correlate() shows the alternatives."
+            )
+        return self
 
     def reorder(self, order: Sequence[int | str]) -> Self:
         """Put the states, with their names, in another order.
@@ -203,6 +302,47 @@ class StateModel(BaseEstimator):
     def _permute(self, order: np.ndarray) -> None:
         self.maps_ = self.maps_[order]
         self.state_names_ = [self.state_names_[i] for i in order]
+        maps, values = vars(self).pop("_template_match", ((), None))
+        if len(maps) == len(order):
+            self._template_match = (maps[order], values[order])
+
+    def _types_with(self, *modalities: str) -> set[str]:
+        """Return the channel types that get one of these transforms."""
+        types = set(self._space.ch_types)
+        return {t for t in types if self._transform.modality_of(t) in modalities}
+
+    def _sign_is_free(self) -> bool | None:
+        """Tell if a map and its negative are one state; ``None`` if the data decide."""
+        if self._types_with("source", "amplitude"):
+            return False
+        given = getattr(self, "ignore_polarity", False)
+        free = getattr(self, "ignore_polarity_", given)
+        return None if free == "auto" else bool(free)
+
+    def _compare_maps(self, template: Any) -> tuple[np.ndarray, list[str], str]:
+        """Return signed correlations, the template's names, and the role of the sign.
+
+        It is "free" to be changed, "ignored" in matching only, or "kept".
+        """
+        self._check_fitted()
+        theirs: bool | None = True
+        if isinstance(template, StateModel):
+            template._check_fitted()
+            maps, space, names = template.maps_, template._space, template.state_names_
+            theirs = template._sign_is_free()
+        elif isinstance(template, str) and template == "canonical":
+            maps, space, names = canonical_maps(self._space, len(self.maps_))
+        else:
+            raise ValueError(
+                f"template must be 'canonical' or a fitted model, got {template!r}. "
+                "Read a file with io.read_maps, and wrap an array in FixedMaps."
+            )
+        centred = self._types_with("eeg", "source", "amplitude") | {"eeg"}
+        signed = correlate(self.maps_, self._space, maps, space, centred)
+        mine = self._sign_is_free()
+        if mine or (mine is None and theirs is not False):
+            return signed, list(names), "free"
+        return signed, list(names), "ignored" if theirs else "kept"
 
     def _state_indices(self, states: Sequence[int | str]) -> list[int]:
         self._check_fitted()

@@ -1,0 +1,5 @@
+"""The steps before a state analysis that MNE lacks, and the usual ones in one call."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
