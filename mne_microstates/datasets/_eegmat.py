@@ -1,0 +1,161 @@
+"""PhysioNet's "EEG During Mental Arithmetic Tasks"."""
+
+import os
+import re
+from collections.abc import Iterable
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import mne
+import pandas as pd
+from mne.utils import logger, verbose
+
+from .._checks import check_int, check_option
+from .._docs import fill_doc
+from .._messages import list_names, progress
+from .._output import PathLike
+from ..preprocessing._channels import standardize_channels
+from ..preprocessing._filters import preprocess
+
+_URL = "https://physionet.org/files/eegmat/1.0.0/"
+_CHECKSUMS = "SHA256SUMS.txt"
+_N_SUBJECTS = 36
+_CONDITIONS = {"rest": 1, "task": 2}
+_COLUMNS = {
+    "Subject": "subject",
+    "Age": "age",
+    "Gender": "gender",
+    "Recording year": "year",
+    "Number of subtractions": "n_subtractions",
+    "Count quality": "good_counter",
+}
+
+
+@verbose
+@fill_doc
+def eegmat(
+    subjects: int | Iterable[int] = 0,
+    condition: str = "rest",
+    *,
+    path: PathLike | None = None,
+    fmin: float | None = 1.0,
+    fmax: float | None = 30.0,
+    download: bool = True,
+    verbose: Any = None,
+) -> Any:
+    """Load EEG at rest or during mental arithmetic, ready for analysis.
+
+    The data are version 1.0.0 of PhysioNet's "EEG During Mental Arithmetic Tasks"
+    [1]_, under the Open Data Commons Attribution License 1.0: cite them if you use
+    them. Each recording is reduced to its 19 scalp channels, with standard names and
+    positions, and goes through :func:`~mne_microstates.preprocessing.preprocess`,
+    which marks the padding at its end as bad.
+
+    Parameters
+    ----------
+    subjects : int | list of int
+        Subject numbers, from 0 to 35.
+    condition : 'rest' | 'task'
+        About three minutes of rest, or one minute of serial subtraction.
+    path : path-like | None
+        The folder that holds ``Subject00_1.edf`` and the rest, or is to hold them.
+        ``None`` is ``eegmat`` in the folder that the environment variable
+        ``MNE_MICROSTATES_DATA`` names, or else in ``~/mne_data``.
+    fmin, fmax : float | None
+        The pass band in Hz.
+    download : bool
+        Whether to fetch missing files from PhysioNet. They are checked against the
+        site's ``SHA256SUMS.txt``; files that are already there are used as they are.
+    %(verbose)s
+
+    Returns
+    -------
+    raw : Raw
+        The recording, at 256 Hz. A list if ``subjects`` is one.
+
+    See Also
+    --------
+    eegmat_subjects : Age, gender and performance of each subject.
+
+    References
+    ----------
+    .. [1] Zyma et al. (2019). Data 4, 14.
+    """
+    check_option("condition", condition, _CONDITIONS)
+    several = isinstance(subjects, Iterable) and not isinstance(subjects, str)
+    numbers: list[Any] = list(subjects) if several else [subjects]  # type: ignore[arg-type]
+    if not numbers or max(check_int("subjects", n, 0) for n in numbers) >= _N_SUBJECTS:
+        raise ValueError(
+            f"subjects must be numbers from 0 to {_N_SUBJECTS - 1}, got {numbers}."
+        )
+    names = [f"Subject{n:02d}_{_CONDITIONS[condition]}.edf" for n in numbers]
+    raws = []
+    for fname in progress(_locate(names, path, download), "Reading eegmat"):
+        raw = mne.io.read_raw_edf(fname, preload=True, verbose="warning")
+        raw = standardize_channels(raw, verbose="warning")[0].pick("eeg")
+        raws.append(preprocess(raw, fmin=fmin, fmax=fmax))
+    return raws if several else raws[0]
+
+
+def eegmat_subjects(
+    *, path: PathLike | None = None, download: bool = True
+) -> pd.DataFrame:
+    """Load the description of the subjects of :func:`eegmat`.
+
+    Parameters
+    ----------
+    path : path-like | None
+        The folder of the data, as for :func:`eegmat`.
+    download : bool
+        Whether to fetch ``subject-info.csv`` if it is missing.
+
+    Returns
+    -------
+    subjects : pandas.DataFrame
+        A row for each subject number: ``age``, ``gender``, ``year`` of recording,
+        ``n_subtractions``, and ``good_counter``, the data set's "count quality".
+    """
+    (fname,) = _locate(["subject-info.csv"], path, download)
+    table = pd.read_csv(fname).rename(columns=_COLUMNS)
+    table["subject"] = table["subject"].str.removeprefix("Subject").astype(int)
+    return table.set_index("subject").astype({"good_counter": bool})
+
+
+def _locate(names: list[str], path: PathLike | None, download: bool) -> list[Path]:
+    """Return the path of each file, after fetching those that are missing."""
+    if path is None:
+        path = Path(os.environ.get("MNE_MICROSTATES_DATA") or "~/mne_data", "eegmat")
+    folder = Path(path).expanduser()
+    missing = [name for name in names if not (folder / name).is_file()]
+    problem = f"{folder} lacks {list_names(missing)}"
+    remedy = (
+        f"Copy the files from {_URL} there, or pass the folder that has them as path."
+    )
+    if missing and not download:
+        raise FileNotFoundError(f"{problem}, and download is off. {remedy}")
+    if missing:
+        logger.info(f"Fetching {list_names(missing)} from {_URL} to {folder}")
+        try:
+            _fetch(missing, folder)
+        except (OSError, ValueError) as error:
+            raise OSError(
+                f"{problem}, and fetching failed: {error} {remedy}"
+            ) from error
+    return [folder / name for name in names]
+
+
+def _fetch(names: list[str], folder: Path) -> None:
+    import pooch
+
+    downloader = pooch.HTTPDownloader(timeout=30)
+    listing = BytesIO()
+    downloader(_URL + _CHECKSUMS, listing, None)
+    text = listing.getvalue().decode(errors="replace")
+    lines = re.findall(r"^([0-9a-f]{64})\s+\*?(\S+)", text, flags=re.MULTILINE)
+    hashes = {name: digest for digest, name in lines}
+    if unlisted := [name for name in names if name not in hashes]:
+        raise ValueError(f"{_CHECKSUMS} has no entry for {list_names(unlisted)}.")
+    store = pooch.create(folder, _URL, registry=hashes)
+    for name in progress(names, "Fetching eegmat"):
+        store.fetch(name, downloader=downloader)
