@@ -1,0 +1,360 @@
+"""State-wise power and coherence of one recording or a cohort."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+import pandas as pd
+from mne.utils import verbose
+
+from .._checks import check_number, check_option
+from .._docs import fill_doc
+from .._messages import list_names, progress, warn
+from .._threads import thread_map
+from ..segmentation._segmentation import Segmentation, as_segmentations
+from ..segmentation._weights import state_weights
+from ..signals._bands import check_band
+from ..signals._inputs import each, is_collection
+from ..signals._recording import Recording
+from ..signals._samples import common_space
+from ..signals._space import Space
+from ._multitaper import cross_spectrum, tile
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_VALUES = 2**27  # of coherence: 1 GB
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StateSpectra:
+    """Power and coherence of each state, as :func:`state_spectra` returns them.
+
+    Attributes
+    ----------
+    freqs : ndarray, shape (n_freqs,)
+        The frequencies in Hz.
+    seconds : pandas.Series
+        The time behind each state's estimate. A state with 0 has NaN spectra.
+    """
+
+    freqs: np.ndarray
+    seconds: pd.Series
+    _power: np.ndarray  # (n_states, n_channels, n_freqs)
+    _coherence: np.ndarray | None  # (n_states, upper triangle and diagonal, n_freqs)
+    _space: Space
+    _sfreq: float
+
+    @property
+    def state_names(self) -> list[str]:
+        """The name of each state."""
+        return self.seconds.index.tolist()
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The channels or sources."""
+        return list(self._space.ch_names)
+
+    @cached_property
+    def power(self) -> dict[str, Any]:
+        """Power spectral density by state name, in the data's unit squared per Hz.
+
+        Each is a :class:`mne.time_frequency.SpectrumArray`, or a source estimate
+        whose ``times`` are the frequencies.
+        """
+        return dict(zip(self.state_names, map(self._wrap, self._power), strict=True))
+
+    @cached_property
+    def coherence(self) -> dict[str, Any]:
+        """A symmetric ``mne_connectivity.SpectralConnectivity`` by state name."""
+        from mne_connectivity import SpectralConnectivity
+
+        options = {"indices": "symmetric", "method": "coh", "spec_method": "multitaper"}
+        return {
+            name: SpectralConnectivity(
+                values, self.freqs.tolist(), len(self._space), self.ch_names, **options
+            )
+            for name, values in zip(self.state_names, self._pairs(), strict=True)
+        }
+
+    @fill_doc
+    def plot(
+        self, *, picks: Any = None, axes: Any = None, show: bool = True
+    ) -> "Figure":
+        """Plot each state's power and coherence, averaged over channels and pairs.
+
+        Parameters
+        ----------
+        picks : str | array-like | slice | None
+            The channels to average: two give the coherence of that pair.
+        axes : array-like of matplotlib.axes.Axes | None
+            One for the power of each channel type, and one for coherence if there
+            is any. ``None`` makes a new figure.
+        %(show)s
+
+        Returns
+        -------
+        %(figure)s
+        """
+        from ..viz._spectra import plot_spectra
+
+        return plot_spectra(self, picks, axes, show)
+
+    def _pairs(self) -> np.ndarray:
+        if self._coherence is None:
+            raise ValueError(
+                "These spectra hold power only. Compute them with coherence=True."
+            )
+        return self._coherence
+
+    def _wrap(self, power: np.ndarray) -> Any:
+        if not self._space.is_source:
+            info = self._space.to_info(self._sfreq)
+            return mne.time_frequency.SpectrumArray(power.copy(), info, self.freqs)
+        stc = self._space.to_stc(power.T)
+        stc.tmin, stc.tstep = self.freqs[0], self.freqs[1] - self.freqs[0]
+        return stc
+
+    def __repr__(self) -> str:
+        return (
+            f"<StateSpectra | {len(self.seconds)} states, {self._space.summary()}, "
+            f"{self.freqs[0]:g}-{self.freqs[-1]:g} Hz>"
+        )
+
+
+@verbose
+@fill_doc
+def state_spectra(
+    inst: Any,
+    seg: Any,
+    *,
+    fmin: float = 1.0,
+    fmax: float = 45.0,
+    window: float = 2.0,
+    bandwidth: float = 4.0,
+    coherence: bool = True,
+    pool: bool = False,
+    picks: Any = None,
+    reject_by_annotation: bool = True,
+    n_jobs: int | None = None,
+    verbose: Any = None,
+) -> StateSpectra:
+    """Estimate the power and coherence of each state with multitapers.
+
+    The data, with their own reference and unit, are weighted by the square root of
+    each state's posterior probability, or by its labels if there is none
+    (Vidaurre et al. 2018, Nature Communications 9:2987).
+
+    Parameters
+    ----------
+    %(inst)s
+    seg : Segmentation | list of Segmentation
+        The states of each recording, on its time axis.
+    fmin, fmax : float
+        The lowest and highest frequency in Hz.
+    window : float
+        Seconds in each Fourier transform; the frequencies lie ``1 / window`` apart.
+        A state needs this much time in a recording (in all of them, with ``pool``).
+    bandwidth : float
+        Full width in Hz over which the tapers smooth. Good spans shorter than
+        ``2 / bandwidth`` seconds are left out.
+    coherence : bool
+        Whether to estimate coherence too, which is out of reach for thousands of
+        sources.
+    pool : bool
+        For several recordings. ``False`` averages their coherences, so that signs
+        and amplitudes may differ between them. ``True`` sums their cross-spectra
+        first, as suits the trials or runs of one subject. Either way, a recording
+        counts by the time that it spends in the state.
+    %(picks)s
+    %(reject_by_annotation)s
+    %(n_jobs)s
+    %(verbose)s
+
+    Returns
+    -------
+    spectra : StateSpectra
+        The spectra, on the channels that are good in all recordings.
+    """
+    segs = as_segmentations(seg)
+    fmin, fmax = check_number("fmin", fmin, 0), check_number("fmax", fmax, 0)
+    window = check_number("window", window, positive=True)
+    bandwidth = check_number("bandwidth", bandwidth, 2 / window)
+    check_option("coherence", coherence, (True, False))
+    check_option("pool", pool, (True, False))
+    if isinstance(inst, list | tuple) or not is_collection(inst):
+        _check_count(len(inst) if is_collection(inst) else 1, len(segs))
+    waiting = iter(segs)
+
+    def estimate(one: Any) -> _Sums:
+        its_seg = next(waiting, None)
+        if its_seg is None:
+            raise ValueError("No segmentation is left for it. Give one for each.")
+        recording = Recording(
+            one, picks=picks, reject_by_annotation=reject_by_annotation
+        )
+        sums = _estimate(
+            recording, its_seg, (fmin, fmax), window, bandwidth, coherence, n_jobs
+        )
+        return sums if pool else sums.settled(window)
+
+    total = _add(iter(progress(each(estimate, inst), "Spectra", len(segs))))
+    _check_count(len(segs) - len(list(waiting)), len(segs))
+    total = total.settled(window) if pool else total
+    seconds = pd.Series(
+        total.seconds, pd.Index(segs[0].state_names, name="state"), name="seconds"
+    )
+    if (seconds == 0).any():
+        warn(
+            f"The spectra of {list_names(seconds.index[seconds == 0].tolist())} are "
+            f"NaN: each has less than window={window:g} s of data. If the recordings "
+            "are short trials of one subject, pass pool=True."
+        )
+    divisor = np.where(seconds > 0, seconds, np.nan)[:, np.newaxis, np.newaxis]
+    pairs = None if total.pairs is None else total.pairs / divisor
+    power = total.power / divisor
+    return StateSpectra(total.freqs, seconds, power, pairs, total.space, total.sfreq)
+
+
+@dataclass
+class _Sums:
+    """Spectra times the seconds behind them.
+
+    ``pairs`` holds cross-spectra at first, and coherence once settled.
+    """
+
+    power: np.ndarray
+    pairs: np.ndarray | None
+    seconds: np.ndarray
+    freqs: np.ndarray
+    space: Space
+    sfreq: float
+
+    def settled(self, least: float) -> "_Sums":
+        """Forget the states with too little time, and normalise the others' pairs."""
+        rare = self.seconds < least * (1 - 1e-9)
+        self.seconds[rare], self.power[rare] = 0, 0
+        if self.pairs is not None:
+            rows, columns = np.triu_indices(len(self.space))
+            self.pairs = np.abs(self.pairs)
+            for state, amplitude in enumerate(np.sqrt(self.power)):
+                scale = amplitude[rows] * amplitude[columns]
+                ratio = self.pairs[state] / np.where(scale > 0, scale, np.inf)
+                self.pairs[state] = self.seconds[state] * np.minimum(ratio, 1)
+        return self
+
+    def restrict(self, space: Space) -> None:
+        """Keep these channels, in this order."""
+        if space.ch_names == self.space.ch_names:
+            return
+        kept = self.space.index(space.ch_names)
+        self.power = self.power[:, kept]
+        if self.pairs is not None:
+            rows, columns = (kept[i] for i in np.triu_indices(len(kept)))
+            place = np.zeros((len(self.space),) * 2, np.intp)
+            place[np.triu_indices(len(place))] = np.arange(self.pairs.shape[1])
+            self.pairs = self.pairs[:, np.maximum(place, place.T)[rows, columns]]
+            self.pairs[:, rows > columns] = self.pairs[:, rows > columns].conj()
+        self.space = space
+
+
+def _check_count(n_recordings: int, n_segs: int) -> None:
+    if n_recordings != n_segs:
+        raise ValueError(
+            f"Got {n_recordings} recordings and {n_segs} segmentations. Give one "
+            "segmentation for each recording, in the same order."
+        )
+
+
+def _add(parts: Iterator[_Sums]) -> _Sums:
+    total = next(parts)
+    for part in parts:
+        same = part.freqs.shape == total.freqs.shape
+        if not (same and np.allclose(part.freqs, total.freqs, rtol=1e-4)):
+            raise ValueError(
+                f"Recordings at {total.sfreq:g} and {part.sfreq:g} Hz give different "
+                "frequencies. Resample them, or choose a window that holds a whole "
+                "number of samples of each."
+            )
+        space = common_space([total.space, part.space])
+        total.restrict(space)
+        part.restrict(space)
+        total.power += part.power
+        total.seconds += part.seconds
+        if total.pairs is not None:
+            total.pairs += part.pairs
+    return total
+
+
+def _estimate(
+    recording: Recording,
+    seg: Segmentation,
+    band: tuple[float, float],
+    window: float,
+    bandwidth: float,
+    coherence: bool,
+    n_jobs: int | None,
+) -> _Sums:
+    seg._clock.check_same(recording.clock)
+    sfreq, n_channels = recording.clock.sfreq, len(recording.space)
+    n_fft = round(window * sfreq)
+    bins = _bins(n_fft, sfreq, band)
+    check_number("bandwidth", bandwidth, 0, sfreq / 2)
+    indices = np.arange(bins.start, bins.stop)
+    rows, columns = np.triu_indices(n_channels) if coherence else (indices[:0],) * 2
+    if seg.n_states * rows.size * indices.size > _MOST_VALUES:
+        raise ValueError(
+            f"The coherence of {recording.space.summary()} is too large to hold. Pass "
+            "coherence=False, pick or parcellate, or use fewer frequencies."
+        )
+    groups = tile(_long_spans(recording, min(2 / bandwidth, n_fft / sfreq)), n_fft)
+    data, weights = recording.read(0, recording.clock.size), state_weights(seg)
+    # The negative frequencies count too, except at 0 Hz and at the Nyquist frequency.
+    density = np.where((indices == 0) | (2 * indices == n_fft), 1, 2) / sfreq**2
+    power = np.empty((seg.n_states, n_channels, indices.size))
+    pairs = np.empty((seg.n_states, rows.size, indices.size), complex)
+
+    def one_state(state: int) -> float:
+        sums, n_samples = cross_spectrum(
+            data, weights[state], groups, n_fft, bins, bandwidth / sfreq, coherence
+        )
+        if coherence:
+            pairs[state], sums = sums * density, sums[rows == columns].real
+        power[state] = sums * density
+        return n_samples / sfreq
+
+    seconds = np.array(list(thread_map(one_state, range(seg.n_states), n_jobs)))
+    freqs = indices * sfreq / n_fft
+    return _Sums(
+        power, pairs if coherence else None, seconds, freqs, recording.space, sfreq
+    )
+
+
+def _bins(n_fft: int, sfreq: float, band: tuple[float, float]) -> slice:
+    fmin, fmax = band
+    # Unlike a filter's band, a spectrum may include the Nyquist frequency itself.
+    check_band(fmin, None if fmax == sfreq / 2 else fmax, sfreq)
+    first = int(np.ceil(fmin * n_fft / sfreq - 1e-6))
+    last = int(fmax * n_fft / sfreq + 1e-6)
+    if last <= first:
+        raise ValueError(
+            f"Fewer than two frequencies lie from fmin={fmin:g} to fmax={fmax:g} Hz. "
+            "Widen the band or lengthen the window."
+        )
+    return slice(first, last + 1)
+
+
+def _long_spans(recording: Recording, seconds: float) -> np.ndarray:
+    """Return the spans in which a taper fits."""
+    lengths = np.diff(recording.spans)[:, 0]
+    long = lengths >= seconds * recording.clock.sfreq - 1e-6
+    remedy = f"shorter than 2 / bandwidth = {seconds:g} s. Raise bandwidth to use them."
+    if not long.any():
+        raise ValueError(f"All good spans are {remedy}")
+    lost = lengths[~long].sum() / lengths.sum()
+    if lost > 0.05:
+        warn(f"Left out {lost:.0%} of the data, in good spans that are {remedy}")
+    return recording.spans[long]
