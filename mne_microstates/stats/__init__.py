@@ -1,0 +1,5 @@
+"""Permutation tests for evoked responses, conditions and groups."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
