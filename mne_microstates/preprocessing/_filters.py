@@ -10,6 +10,7 @@ from mne.utils import verbose
 from .._checks import check_number, check_option
 from .._docs import fill_doc
 from .._messages import warn
+from ..signals._bands import band_pass, check_band
 from ..signals._inputs import one_or_each
 from ..signals._recording import Recording
 from ..signals._spans import find_spans, read_marks, row_cuts, span_mask
@@ -69,12 +70,12 @@ def preprocess(
         # MNE does all channels and keeps the Info true; cut data are then redone.
         level = "warning" if is_whole else "error"
         result = _loaded_copy(recording)
-        if fmin is not None or fmax is not None:
-            result.filter(fmin, fmax, verbose=level, **_with_bads(recording))
+        if fmin or fmax:
+            result.filter(fmin or None, fmax, verbose=level, **_with_bads(recording))
         if rate < recording.clock.sfreq:
             result.resample(rate, verbose=level)
         if not is_whole:
-            step = _band_pass(recording, fmin, fmax)
+            step = _span_filter(recording, fmin, fmax)
             smooth = fmax is not None and 1.25 * fmax <= rate / 2
             result = _by_span(recording, result, step, is_smooth=smooth)
         if reference and "eeg" in recording.space.ch_types:
@@ -118,10 +119,10 @@ def envelope(
     def apply(one: Any) -> Any:
         recording = Recording(one, picks=picks, modality="meg")
         rate = _new_rate(recording, fmin, fmax, sfreq)
-        band_pass = _band_pass(recording, fmin, fmax)
+        to_band = _span_filter(recording, fmin, fmax)
 
         def step(data: np.ndarray) -> np.ndarray:
-            parts = _envelope(band_pass(data))
+            parts = _envelope(to_band(data))
             parts = parts.reshape(len(recording.space), -1, data.shape[1])
             return np.linalg.norm(parts, axis=1)
 
@@ -140,14 +141,7 @@ def _new_rate(
 ) -> float:
     """Check the frequencies, and return the rate of the result."""
     rate = recording.clock.sfreq
-    for name, value in (("fmin", fmin), ("fmax", fmax)):
-        if value is not None and check_number(name, value, positive=True) >= rate / 2:
-            raise ValueError(
-                f"{name} must be below half the sampling rate, {rate / 2:g} Hz, got "
-                f"{value:g}. Lower it, or pass None."
-            )
-    if fmin is not None and fmax is not None and fmin >= fmax:
-        raise ValueError(f"fmin must be below fmax, got {fmin:g} and {fmax:g}.")
+    check_band(fmin, fmax, rate)
     if sfreq is None or np.isclose(check_number("sfreq", sfreq, positive=True), rate):
         return rate
     return min(float(sfreq), rate)
@@ -170,11 +164,13 @@ def _with_bads(recording: Recording) -> dict[str, Any]:
     return {"picks": list(dict.fromkeys(recording.space.ch_names + bads))}
 
 
-def _band_pass(recording: Recording, fmin: float | None, fmax: float | None) -> _Step:
-    if fmin is None and fmax is None:
+def _span_filter(recording: Recording, fmin: float | None, fmax: float | None) -> _Step:
+    if not fmin and fmax is None:
         return lambda data: data
     rate = recording.clock.sfreq
-    taps = len(mne.filter.create_filter(None, rate, fmin, fmax, verbose="error"))
+    taps = len(
+        mne.filter.create_filter(None, rate, fmin or None, fmax, verbose="error")
+    )
     lengths = np.diff(recording.spans).ravel()
     if (short := lengths[lengths < taps].sum() / lengths.sum()) > 0.1:
         warn(
@@ -186,8 +182,8 @@ def _band_pass(recording: Recording, fmin: float | None, fmax: float | None) -> 
     def step(data: np.ndarray) -> np.ndarray:
         # A short span is padded with zeros, which an offset would turn into a jump.
         mean = data.mean(axis=1, keepdims=True)
-        data = mne.filter.filter_data(data - mean, rate, fmin, fmax, verbose="error")
-        return data + mean if fmin is None else data
+        data = band_pass(data - mean, rate, fmin, fmax)
+        return data if fmin else data + mean
 
     return step
 

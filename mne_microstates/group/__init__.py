@@ -1,0 +1,5 @@
+"""Maps that a cohort shares."""
+
+from ._group_maps import GroupMaps
+
+__all__ = ["GroupMaps"]
