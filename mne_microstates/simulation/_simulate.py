@@ -1,0 +1,273 @@
+"""From a state sequence and maps to an MNE object."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
+
+from .._checks import RngLike, check_number, check_option, make_rng
+from .._docs import fill_doc
+from ..cluster._fixed import FixedMaps
+from ..cluster._similarity import unit_rows
+from ..models._base import StateModel
+from ..segmentation._segmentation import Segmentation, as_segmentations
+from ..signals._clock import Clock
+from ..signals._space import Space
+from ._dynamics import GatedOscillation, WilsonCowan
+from ._maps import canonical_head
+from ._random_walk import random_walk_sequence
+from ._scene import Scene
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """A simulated recording and its ground truth.
+
+    Attributes
+    ----------
+    inst : Raw | Epochs | SourceEstimate | list of SourceEstimate
+        The data; a list for epochs of source estimates.
+    segmentation : Segmentation
+        The true sequence, on the data's time axis.
+    maps : ndarray, shape (n_states, n_channels)
+        The true maps as unit rows, with any sign flips.
+    model : FixedMaps
+        The true maps as a model, to plot or back-fit them.
+    time_courses : ndarray, shape (..., n_states, n_times)
+        The activity of each state's generator.
+    signs : ndarray, shape (n_channels,)
+        -1 for each channel that was flipped, otherwise 1.
+    forward : mne.Forward | None
+        The forward model, if one was used.
+    """
+
+    inst: Any
+    segmentation: Segmentation
+    maps: np.ndarray
+    model: FixedMaps
+    time_courses: np.ndarray
+    signs: np.ndarray
+    forward: mne.Forward | None
+
+    def map_similarity(self, model: StateModel) -> pd.DataFrame:
+        """Match a model's maps one to one with the true ones.
+
+        Parameters
+        ----------
+        model : estimator
+            A fitted model on these channels, or some of them.
+
+        Returns
+        -------
+        matches : pandas.DataFrame
+            For each true state, the model's state (``match``) and the absolute
+            cosine of their maps (``similarity``) after the model's transform, so for
+            sources of their absolute values. NaN if the model has too few states.
+        """
+        if not isinstance(model, StateModel):
+            raise TypeError(f"model must be an estimator, got {type(model).__name__}.")
+        model._check_fitted()
+        space, transform, truth = model._space, model._transform, self.model._space
+        rows = truth.match(space, partial=False)
+        true = self.maps[:, self._columns()[rows]] / transform.channel_scales(space)
+        true, found = transform.centre(true, space), model.maps_.copy()
+        for name, columns in space.by_type().items():
+            if transform.modality_of(name) in ("source", "amplitude"):
+                for maps in (true, found):
+                    maps[:, columns] = np.abs(maps[:, columns])
+        cosines = np.abs(unit_rows(true) @ unit_rows(found).T)
+        states, matches = linear_sum_assignment(-cosines)
+        names = pd.Index(self.segmentation.state_names, name="state")
+        table = {
+            "match": [model.state_names_[match] for match in matches],
+            "similarity": cosines[states, matches],
+        }
+        return pd.DataFrame(table, index=names[states]).reindex(names)
+
+    def _columns(self) -> np.ndarray:
+        """Return the columns of ``maps`` that ``model`` keeps: all but bad channels."""
+        return Space.of(self.model.info).index(self.model.ch_names_)
+
+    def __repr__(self) -> str:
+        summary = self.segmentation._summary()
+        parts = (summary["States"], self.model._space.summary(), summary["Time"])
+        return f"<Simulation | {', '.join(parts)}>"
+
+
+@fill_doc
+def simulate(
+    seg: Segmentation,
+    maps: Any,
+    info: Any = None,
+    *,
+    forward: mne.Forward | None = None,
+    dynamics: Any = None,
+    snr: float = 1.0,
+    flip_signs: bool = False,
+    rng: RngLike = None,
+) -> Simulation:
+    """Simulate a recording: maps times their time courses, plus pink noise.
+
+    Parameters
+    ----------
+    seg : Segmentation
+        The true sequence, which also gives the sampling rate. Labels of shape
+        (n_epochs, n_times) give Epochs.
+    maps : array-like, shape (n_states, n_channels)
+        The true maps. With ``forward``, source amplitudes instead: a column for each
+        column of its gain matrix.
+    info : mne.Info | SourceEstimate | None
+        The channels of the output; or a source estimate, for estimates on its
+        vertices. ``None`` gives regions, as a Raw of parcel time courses.
+    forward : mne.Forward | None
+        Project the maps to the channels of ``info``. The noise then comes from all
+        its sources alike, and 5% of it from the sensors.
+    dynamics : WilsonCowan | GatedOscillation | ndarray | None
+        What each state's generator does, or its time course, of shape
+        (..., n_states, n_times). ``None`` is ``WilsonCowan()``.
+    snr : float
+        Standard deviation of the signal over that of the noise, in each channel
+        type. ``numpy.inf`` adds none.
+    flip_signs : bool
+        Whether to flip each channel with probability 0.5, as source reconstruction
+        does.
+    %(rng)s
+
+    Returns
+    -------
+    simulation : Simulation
+        The data, scaled to a typical size in SI units and for EEG
+        average-referenced, and their ground truth.
+
+    Examples
+    --------
+    >>> from mne_microstates import simulation
+    >>> seg = simulation.random_walk_sequence(4, duration=5, rng=0)
+    >>> simulation.simulate(seg, simulation.network_maps(4, 68, rng=0), rng=0)
+    <Simulation | 4 states (1, 2, 3, 4), 68 dipole channels, 5 s at 256 Hz>
+    """
+    check_option("flip_signs", flip_signs, (True, False))
+    generator = make_rng(rng)
+    scene = Scene.build(maps, info, forward).individual(0.0, flip_signs, generator)
+    return render(
+        scene, seg, WilsonCowan() if dynamics is None else dynamics, snr, generator
+    )
+
+
+@fill_doc
+def simulate_eeg(
+    seg: Segmentation | None = None,
+    info: mne.Info | str | None = None,
+    *,
+    dynamics: Any = None,
+    snr: float = 1.0,
+    rng: RngLike = None,
+) -> Simulation:
+    """Simulate resting EEG with near-canonical maps. Nothing is downloaded.
+
+    Each state is a bilateral pair of dipole patches in MNE's four-shell spherical
+    head, and the rest of the brain adds pink noise.
+
+    Parameters
+    ----------
+    seg : Segmentation | None
+        The true sequence, of up to 7 states, which get in turn the maps of
+        :func:`~mne_microstates.canonical_template`. ``None`` draws a minute at 256 Hz
+        of states A to D from :func:`random_walk_sequence`, lasting 90 ms on average
+        and at least 30 ms.
+    info : mne.Info | str | None
+        EEG channels with positions, or the name of one of MNE's montages. ``None``
+        takes 32 electrodes of the 10-10 system.
+    dynamics : WilsonCowan | GatedOscillation | ndarray | None
+        As in :func:`simulate`, but ``None`` is ``GatedOscillation()``.
+    snr : float
+        Standard deviation of the signal over that of the noise.
+    %(rng)s
+
+    Returns
+    -------
+    simulation : Simulation
+        The average-referenced Raw or Epochs, the ground truth and the forward model.
+
+    Examples
+    --------
+    >>> import mne_microstates as ms
+    >>> ms.simulation.simulate_eeg(rng=0)
+    <Simulation | 4 states (A, B, C, D), 32 eeg channels, 60 s at 256 Hz>
+    """
+    generator = make_rng(rng)
+    (seg,) = as_segmentations([resting_sequence(generator) if seg is None else seg])
+    scene = Scene.build(*canonical_head(seg.n_states, info))
+    return render(
+        scene, seg, GatedOscillation() if dynamics is None else dynamics, snr, generator
+    )
+
+
+def resting_sequence(rng: np.random.Generator) -> Segmentation:
+    """Draw the default sequence of `simulate_eeg`."""
+    return random_walk_sequence(
+        mean_duration=0.09, min_duration=0.03, state_names=list("ABCD"), rng=rng
+    )
+
+
+def check_setup(scene: Scene, seg: Segmentation, dynamics: Any, snr: float) -> None:
+    """Raise unless `render` can use these arguments."""
+    as_segmentations([seg])
+    if snr != np.inf:
+        check_number("snr", snr, positive=True)
+    if len(scene.maps) != seg.n_states:
+        raise ValueError(
+            f"There are {len(scene.maps)} maps for {seg.n_states} states. Give a row "
+            "for each state."
+        )
+    if isinstance(dynamics, WilsonCowan | GatedOscillation):
+        return
+    shape = (*seg.labels.shape[:-1], seg.n_states, seg.labels.shape[-1])
+    if np.shape(dynamics) not in (shape, shape[-2:]) or not np.isfinite(dynamics).all():
+        raise ValueError(
+            "dynamics must be a WilsonCowan, a GatedOscillation or finite time "
+            f"courses of the shape {shape}."
+        )
+
+
+def render(
+    scene: Scene, seg: Segmentation, dynamics: Any, snr: float, rng: np.random.Generator
+) -> Simulation:
+    """Simulate one recording of a scene."""
+    check_setup(scene, seg, dynamics, snr)
+    k, space = seg.n_states, scene.space
+    if isinstance(dynamics, WilsonCowan | GatedOscillation):
+        courses = dynamics.simulate(seg, rng=rng)
+    else:
+        courses = np.full((*seg.labels.shape[:-1], k, len(seg.times)), dynamics, float)
+    flat = scene.record(np.moveaxis(courses, -2, 0).reshape(k, -1), snr, rng)
+    inst = _wrap(seg._clock.unflatten(flat), space, seg)
+    clock = seg._clock if isinstance(inst, list) else Clock.of(inst)
+    truth = Segmentation._on_clock(seg.labels, clock, seg.spans.copy(), seg.state_names)
+    maps = unit_rows(scene.maps * scene.signs)
+    model = FixedMaps(
+        maps,
+        space.to_stc(maps) if space.is_source else space.to_info(),
+        state_names=truth.state_names,
+        modality="meg" if "misc" in space.ch_types else "auto",
+    )
+    return Simulation(inst, truth, maps, model, courses, scene.signs, scene.forward)
+
+
+def _wrap(data: np.ndarray, space: Space, seg: Segmentation) -> Any:
+    tmin, n_times = float(seg.times[0]), data.shape[-1]
+    if space.is_source:
+        estimates = [space.to_stc(one.T) for one in data.reshape(-1, *data.shape[-2:])]
+        for estimate in estimates:
+            estimate.tmin, estimate.tstep = tmin, 1 / seg.sfreq
+        return estimates if data.ndim == 3 else estimates[0]
+    info = space.to_info(seg.sfreq)
+    if data.ndim == 2:
+        return mne.io.RawArray(data, info, verbose="warning")
+    # MNE's default events would make the epochs overlap on the recording's clock.
+    onsets = np.arange(len(data)) * n_times + max(-round(tmin * seg.sfreq), 0)
+    events = np.column_stack([onsets, np.zeros_like(onsets), np.ones_like(onsets)])
+    return mne.EpochsArray(data, info, events, tmin, verbose="warning")
