@@ -19,6 +19,11 @@ def vector_kernel(function: Callable[..., Any]) -> Any:
     return _compile(function, fastmath=_REORDER)
 
 
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile ``function`` into the body of each kernel that calls it."""
+    return numba.njit(inline="always")(function)
+
+
 def _compile(function: Callable[..., Any], fastmath: Any) -> Any:
     options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
     try:

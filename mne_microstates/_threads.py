@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -37,17 +37,21 @@ def count_threads(n_jobs: int | None) -> int:
     return n_jobs if n_jobs > 0 else max(joblib.cpu_count() + 1 + n_jobs, 1)
 
 
+@contextmanager
+def thread_pool(n_jobs: int | None) -> Iterator[Callable[..., Iterator[Any]]]:
+    """Yield a ``map`` whose calls run on threads that each use one core."""
+    n_threads = count_threads(n_jobs)
+    pool = ThreadPoolExecutor(n_threads)
+    with single_threaded_blas():
+        try:
+            yield map if n_threads == 1 else pool.map
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
 def thread_map(
     function: Callable[[_T], _R], items: Iterable[_T], n_jobs: int | None
 ) -> Iterator[_R]:
-    """Yield ``function(item)`` in order, from threads that each use one core."""
-    n_threads = count_threads(n_jobs)
-    with single_threaded_blas():
-        if n_threads == 1:
-            yield from map(function, items)
-            return
-        pool = ThreadPoolExecutor(n_threads)
-        try:
-            yield from pool.map(function, items)
-        finally:
-            pool.shutdown(cancel_futures=True)
+    """Yield ``function(item)`` in order, from a `thread_pool` of its own."""
+    with thread_pool(n_jobs) as threaded:
+        yield from threaded(function, items)

@@ -20,8 +20,8 @@ class ModKMeans(Clusterer):
 
     Samples go to the map with the highest cosine, and each map becomes the first
     eigenvector of its samples' scatter matrix [1]_, after the transform that suits
-    the data's modality [2]_. Restarts are seeded by k-means++, and the one that
-    explains the most variance is kept.
+    the data's modality [2]_. Restarts are seeded by k-means++. The one that explains
+    the most variance is kept, and improved further by swapping single maps.
 
     Parameters
     ----------
@@ -32,15 +32,13 @@ class ModKMeans(Clusterer):
     n_init : int
         Number of restarts.
     max_iter : int
-        Most iterations of one restart.
+        Most passes over the samples on the way to one optimum.
     %(n_jobs)s
     %(rng)s
 
     Attributes
     ----------
     %(map_attributes)s
-    n_iter_ : int
-        Iterations of the best restart.
 
     References
     ----------
@@ -85,7 +83,7 @@ class ModKMeans(Clusterer):
     def _find_maps(
         self, data: np.ndarray, ignore_polarity: bool, rng: np.random.Generator
     ) -> np.ndarray:
-        maps, self.n_iter_, converged = kmeans(
+        maps, converged = kmeans(
             data,
             int(self.n_states),
             ignore_polarity=ignore_polarity,
@@ -98,6 +96,13 @@ class ModKMeans(Clusterer):
             warn(
                 f"k-means did not converge within max_iter={self.max_iter} "
                 "iterations. Raise max_iter.",
+                ConvergenceWarning,
+            )
+        cosines = maps @ maps.T
+        if np.triu(np.abs(cosines) if ignore_polarity else cosines, 1).max() > 1 - 1e-9:
+            warn(
+                f"The data hold fewer than n_states={self.n_states} distinct maps, so "
+                "some states are copies. Use fewer states.",
                 ConvergenceWarning,
             )
         return maps

@@ -1,9 +1,24 @@
-"""Modified k-means on arrays: the restarts, and finishing the best of them."""
+"""Modified k-means on arrays: the restarts, and improving the best of them."""
+
+import heapq
+from typing import NamedTuple
 
 import numpy as np
 
-from .._threads import thread_map
+from .._messages import progress
+from .._threads import thread_pool
+from . import _kmeans_kernel as kernel
+from ._lanes import WIDTH
 from ._similarity import assign, centroids, unit_rows
+
+# A run stops once a pass adds less than this share to the explained variance.
+_ROUGH, _MEDIUM, _FINE, _FINAL = 1e-3, 1e-4, 1e-6, 1e-9
+
+
+class _Solution(NamedTuple):
+    explained: float
+    converged: bool
+    run: kernel.Run
 
 
 def kmeans(
@@ -15,34 +30,125 @@ def kmeans(
     max_iter: int,
     n_jobs: int | None,
     rng: np.random.Generator,
-) -> tuple[np.ndarray, int, bool]:
-    """Return the best maps of ``data``, their iterations, and if they converged."""
-    unit = unit_rows(data)
-    rows = np.arange(len(data))
+) -> tuple[np.ndarray, bool]:
+    """Return the best maps of (n_samples, n_channels) data, and if they converged.
 
-    def restart(draws: np.ndarray) -> tuple[float, np.ndarray, int, bool]:
-        maps = np.empty((n_states, data.shape[1]), np.float32)
-        distance = np.ones(len(data))
-        for state, draw in enumerate(draws):
-            weights = np.cumsum(distance**2)
-            maps[state] = unit[weights.searchsorted(draw * weights[-1])]
-            cosine = unit @ maps[state]
-            distance = np.minimum(
-                distance, 1 - (np.abs(cosine) if ignore_polarity else cosine)
-            )
-        before = 0.0
-        for iteration in range(max_iter):
-            products = data @ maps.T
-            labels = (np.abs(products) if ignore_polarity else products).argmax(1)
-            weights = np.zeros_like(products)
-            weights[rows, labels] = products[rows, labels]
-            explained = float(np.square(weights).sum(dtype=np.float64))
-            if abs(explained - before) < 1e-5 * explained:
-                return explained, maps, iteration + 1, True
-            maps, before = unit_rows(weights.T @ data), explained
-        return explained, maps, max_iter, False
+    Every restart is taken to a rough optimum and the most promising to a fine one.
+    The winner is then offered swaps of one map for a poorly explained sample, which
+    escape local optima faster than more restarts do.
+    """
+    search = _Search(data, ignore_polarity, max_iter, rng)
+    starts = rng.integers(len(data), size=n_init)
+    draws = rng.random((n_init, n_states))
+    n_rounds = min(n_states + 2, n_init - 1) if n_states > 1 else 0
 
-    results = thread_map(restart, rng.random((n_init, n_states)), n_jobs)
-    _, maps, n_iter, converged = max(results, key=lambda result: result[0])
+    def explained(solution: _Solution) -> float:
+        return solution.explained
+
+    with thread_pool(n_jobs) as threaded:
+        rough = progress(threaded(search.restart, starts, draws), "k-means", n_init)
+        finalists = heapq.nlargest(max(4, n_init // 16 * 2), rough, key=explained)
+        best = max(threaded(search.refine, finalists), key=explained)
+        for _ in range(n_rounds):
+            offers = threaded(search.swap, [best] * 2, rng.random((2, 3)))
+            best = max([best, *offers], key=explained)
+        best = search.refine(best, _FINAL)
+        maps = unit_rows(best.run.maps[:, search.columns].astype(np.float64))
+        return _finish(data, maps, ignore_polarity), best.converged
+
+
+class _Search:
+    """The data as the kernel wants them, and the moves of the search."""
+
+    def __init__(
+        self,
+        data: np.ndarray,
+        ignore_polarity: bool,
+        max_iter: int,
+        rng: np.random.Generator,
+    ) -> None:
+        n_samples, n_channels = data.shape
+        order = rng.permutation(n_samples)  # any stretch of it is a fair subsample
+        if n_channels > 512:  # long rows read quickly in any order: no copy
+            self.data = np.ascontiguousarray(data, np.float32)
+            self.columns = kernel.map_columns(n_channels)
+        else:
+            self.data = _aligned_zeros(n_samples, n_channels + -n_channels % WIDTH)
+            for first in range(0, n_samples, 4096):
+                rows = slice(first, first + 4096)
+                self.data[rows, :n_channels] = data[order[rows]]
+            self.columns, order = np.arange(n_channels), np.arange(n_samples)
+        self.order = np.tile(order, 2).astype(np.uint32)
+        self.powers = np.einsum("sc,sc->s", self.data, self.data)
+        self.ignore_polarity, self.max_iter = ignore_polarity, max_iter
+
+    def restart(self, start: int, draws: np.ndarray) -> _Solution:
+        """Run from new seeds, on more and more of the samples."""
+        width = self.data.shape[1] + -self.data.shape[1] % WIDTH
+        run = kernel.Run.start(
+            np.zeros((len(draws), width), np.float32), len(self.data)
+        )
+        n_first = max(512, 32 * len(draws))
+        kernel.seed(*self._problem(start, n_first), draws, run)
+        return self._descend(run, start, n_first, _ROUGH)
+
+    def refine(self, solution: _Solution, tolerance: float = _FINE) -> _Solution:
+        """Carry a run on to a finer optimum."""
+        return self._descend(solution.run, 0, len(self.data), tolerance)
+
+    def swap(self, best: _Solution, draws: np.ndarray) -> _Solution:
+        """Run again with a map that adds little replaced by a poorly fitted sample."""
+        n_samples, n_states = len(self.data), len(best.run.maps)
+        losses = np.bincount(best.run.labels, best.run.margins * self.powers, n_states)
+        state = _draw((losses + 1e-12) ** -2, draws[0])
+        row = _draw(np.maximum(self.powers - best.run.projections**2, 0), draws[1])
+        run = kernel.Run.start(best.run.maps, n_samples)
+        kernel.set_map(self.data, float(self.powers[row]), row, run, state)
+        start, n_first = int(draws[2] * n_samples), max(n_samples // 8, 512 * n_states)
+        # As one block, so that the first few samples do not undo the good maps.
+        kernel.visit(*self._problem(start, n_first), WIDTH * n_samples, run)
+        offer = self._descend(run, start, n_first, _MEDIUM)
+        close = offer.explained > best.explained * (1 - 3 * _MEDIUM)
+        return self.refine(offer) if close else offer
+
+    def _descend(
+        self, run: kernel.Run, start: int, n_rows: int, tolerance: float
+    ) -> _Solution:
+        while 2 * n_rows < len(self.data):
+            kernel.converge(*self._problem(start, n_rows), self.max_iter, _ROUGH, run)
+            n_rows *= 8
+        problem = self._problem(start, len(self.data))
+        return _Solution(*kernel.converge(*problem, self.max_iter, tolerance, run), run)
+
+    def _problem(
+        self, start: int, n_rows: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
+        rows = self.order[start : start + min(n_rows, len(self.data))]
+        return self.data, self.powers, rows, self.ignore_polarity
+
+
+def _draw(weights: np.ndarray, uniform: float) -> int:
+    cumulative = np.cumsum(weights, dtype=np.float64)
+    return int(cumulative.searchsorted(uniform * cumulative[-1]))
+
+
+def _aligned_zeros(n_rows: int, n_columns: int) -> np.ndarray:
+    """Return float32 zeros that start on a cache line."""
+    buffer = np.zeros(n_rows * n_columns + 16, np.float32)
+    start = -buffer.ctypes.data % 64 // 4
+    return buffer[start : start + n_rows * n_columns].reshape(n_rows, n_columns)
+
+
+def _finish(data: np.ndarray, maps: np.ndarray, ignore_polarity: bool) -> np.ndarray:
+    """Take textbook steps in float64, until the maps are their samples' eigenvectors.
+
+    Among tens of thousands of samples, one in 10,000 may still be changing state.
+    """
     labels = assign(data, maps, ignore_polarity)[0]
-    return centroids(data, labels, n_states), n_iter, converged
+    for _ in range(20):
+        exact = centroids(data, labels, len(maps))
+        maps = np.where(exact.any(axis=1, keepdims=True), exact, maps)
+        before, labels = labels, assign(data, maps, ignore_polarity)[0]
+        if np.count_nonzero(labels != before) <= len(data) // 10_000:
+            break
+    return maps
