@@ -34,7 +34,7 @@ CRITERIA = (
     "meta",
 )
 _LOWEST_WINS = ("cv", "davies_bouldin")
-_CHORD_END = 20  # where Tait & Zhang (2022) end the curve whose knee they take
+_CHORD_END = 20  # Tait & Zhang (2022) take the knee of the curve from 2 to 20 states
 _MOST_PAIRED = 5000  # samples whose pairs the silhouette and Dunn's index look at
 _N_REFITS = 5  # folds of the held-out GEV, and reference sets of the gap
 
@@ -60,7 +60,7 @@ def sweep_samples(
     # With fixed ends for the knee's chord and both neighbours for Krzanowski-Lai,
     # a score does not depend on the range that was asked for.
     neighbours = {k + step for k in n_states for step in (-1, 0, 1) if k + step > 0}
-    needed = sorted({1, most} | {k for k in neighbours if k <= most})
+    needed = sorted({k for k in neighbours | {1, 2, most} if k <= most})
     models = _fit(estimator, samples, needed, rng, "Fitting", shown=n_states)
     for_pairs, for_gap, for_folds = map(
         np.random.default_rng, rng.integers(2**63, size=3)
@@ -80,7 +80,7 @@ def sweep_samples(
         merits["gap"] = gap.clip(upper=gap.max() - error[gap.idxmax()])
     if criterion in ("held_out_gev", "meta"):
         curve = _held_out_gev(
-            estimator, samples, sorted({1, *n_states, most}), for_folds
+            estimator, samples, sorted({1, 2, *n_states, most}), for_folds
         )
         # More maps fit new samples better too, so this curve has a knee but no peak.
         scores["held_out_gev"] = curve
@@ -122,7 +122,15 @@ def _divide(samples: Samples, model: "Clusterer") -> Partition:
 
 
 def _knee(curve: pd.Series) -> pd.Series:
-    return pd.Series(kneedle(curve.index, curve), curve.index)
+    """Return the heights above the chord from 2 states, as in Tait & Zhang (2022).
+
+    That chord cannot find a knee at 2, which the chord from 1 state is asked for.
+    """
+    heights = pd.Series(kneedle(curve.index, curve), curve.index)
+    if heights.idxmax() > 2:
+        rest = curve.loc[2:]
+        heights = pd.Series(kneedle(rest.index, rest), rest.index)
+    return heights
 
 
 def _score(
