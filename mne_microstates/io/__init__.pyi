@@ -1,1 +1,24 @@
-__all__: list[str] = []
+from ._brainstorm import read_brainstorm
+from ._brainstorm_sources import read_brainstorm_sources
+from ._cartool import read_cartool, read_xyz
+from ._eeglab import read_eeglab
+from ._export import export_events, export_maps
+from ._fieldtrip import read_fieldtrip
+from ._maps import read_maps
+from ._spm import read_spm
+from ._volumes import read_loreta, read_nifti
+
+__all__ = [
+    "export_events",
+    "export_maps",
+    "read_brainstorm",
+    "read_brainstorm_sources",
+    "read_cartool",
+    "read_eeglab",
+    "read_fieldtrip",
+    "read_loreta",
+    "read_maps",
+    "read_nifti",
+    "read_spm",
+    "read_xyz",
+]

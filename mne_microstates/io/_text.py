@@ -203,6 +203,20 @@ def to_numbers(path: Path, rows: Sequence[Row]) -> np.ndarray:
     return numbers
 
 
+def numeric_rows(path: Path) -> list[Row]:
+    """Return the rows of a file of numbers, without any title above them."""
+    rows = read_rows(path, spaces=True)
+    for index, (_, cells) in enumerate(rows):
+        # One damaged value must not make a row of numbers pass for a title.
+        if all(map(is_number, cells[:2])) or 2 * sum(map(is_number, cells)) > len(
+            cells
+        ):
+            return rows[index:]
+    raise ValueError(
+        f"{path} holds no rows of numbers. Check that it is the right file."
+    )
+
+
 def _with_point(number: str) -> str:
     return number.replace(",", ".").replace("\u2212", "-")
 

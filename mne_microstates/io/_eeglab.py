@@ -1,0 +1,107 @@
+"""EEGLAB's datasets, through MNE's readers, and MICROSTATELAB's maps in them."""
+
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._output import PathLike
+from ._channels import make_info
+from ._electrodes import (
+    TO_RAS,
+    infer_axes,
+    metres_per_unit,
+    place_electrodes,
+    standard_name,
+)
+from ._files import check_size, existing_file, parsing
+from ._matlab import Struct, field, is_empty, read_matlab, records, shaped, strings
+
+_COUNTS = ("nbchan", "pnts", "trials")
+
+
+def read_eeglab(fname: PathLike) -> Any:
+    """Read an EEGLAB dataset, whether continuous or epoched.
+
+    Parameters
+    ----------
+    fname : path-like
+        The ``.set`` file.
+
+    Returns
+    -------
+    inst : Raw | Epochs
+        In volts, as :func:`mne.io.read_raw_eeglab` or :func:`mne.read_epochs_eeglab`
+        reads it. Epochs without events are laid end to end.
+    """
+    path = existing_file(fname)
+    header = _header(path, [*_COUNTS, "srate", "xmin", "data", "epoch", "msinfo"])
+    with parsing(path, "an EEGLAB dataset"):
+        n_channels, n_times, n_trials = (int(header[name]) for name in _COUNTS)
+        if "msinfo" in header and header["srate"] == 1:
+            raise ValueError(
+                f"{path} holds no samples: it is a set of microstate maps. Read it "
+                "with read_maps."
+            )
+        if isinstance(header["data"], str):
+            binary = path.with_name(header["data"])
+            binary = binary if binary.exists() else path.with_suffix(".fdt")
+            check_size(existing_file(binary), 4 * n_channels * n_times * n_trials)
+        else:
+            shaped(header["data"], (n_channels, n_times, n_trials), "data")
+        if n_trials == 1:
+            return mne.io.read_raw_eeglab(path, verbose="warning")
+        events = None
+        if not records(field(header, "epoch")):
+            events = np.zeros((n_trials, 3), int) + [0, 0, 1]
+            first = -round(header["xmin"] * header["srate"])
+            events[:, 0] = first + n_times * np.arange(n_trials)
+        event_id = None if events is None else {"1": 1}
+        return mne.read_epochs_eeglab(path, events, event_id, verbose="warning")
+
+
+def _header(path: Path, names: list[str]) -> Struct:
+    """Return fields that are variables of their own, or of a struct named EEG."""
+    content = read_matlab(path, ["EEG", *names])
+    return field(content, "EEG", content)
+
+
+def read_microstatelab(path: Path) -> dict[int, dict[str, Any]]:
+    """Return the arguments of FixedMaps for each number of states in a dataset."""
+    header = _header(path, ["msinfo", "chanlocs"])
+    solutions = field(field(header, "msinfo"), "MSMaps")
+    if solutions is None:
+        raise ValueError(
+            f"{path} holds no maps (msinfo.MSMaps). Identify them in MICROSTATELAB and "
+            "save the dataset, or read its samples with read_eeglab."
+        )
+    with parsing(path, "MICROSTATELAB maps"):
+        info = _electrodes(records(header["chanlocs"], "labels"))
+        polarity = field(field(header["msinfo"], "ClustPar"), "IgnorePolarity")
+        found = {}
+        for solution in records(solutions, "Maps"):
+            if not is_empty(solution["Maps"]):
+                maps = shaped(solution["Maps"], (-1, info["nchan"]), "Maps")
+                labels = strings(field(solution, "Labels"))
+                named = len(set(labels) - {""}) == len(labels) == len(maps)
+                found[len(maps)] = {
+                    "maps": maps,
+                    "info": info,
+                    "state_names": labels if named else None,
+                    "ignore_polarity": "auto" if polarity is None else bool(polarity),
+                }
+    return found
+
+
+def _electrodes(chanlocs: list[Struct]) -> mne.Info:
+    labels = [str(channel["labels"]).strip() for channel in chanlocs]
+    names = [standard_name(label) or label for label in labels]
+    positions = np.array(
+        [[field(channel, axis, np.nan) for axis in "XYZ"] for channel in chanlocs],
+        float,
+    )
+    axes = infer_axes(names, positions)
+    positions = positions @ (TO_RAS["ALS"] if axes is None else axes)
+    info = make_info(names, ["eeg"] * len(names), 1.0)
+    return place_electrodes(info, positions * metres_per_unit(positions))

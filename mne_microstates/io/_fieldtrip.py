@@ -1,0 +1,276 @@
+"""FieldTrip's raw, timelock and source structs."""
+
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .._checks import check_option
+from .._messages import warn
+from .._output import PathLike
+from . import _channels, _containers
+from ._electrodes import TO_RAS
+from ._files import existing_file, parsing
+from ._matlab import (
+    Struct,
+    cells,
+    choose_variable,
+    field,
+    indices,
+    is_empty,
+    rate_of,
+    read_matlab,
+    shaped,
+    strings,
+    vector,
+)
+
+
+def read_fieldtrip(
+    fname: PathLike,
+    *,
+    variable: str | None = None,
+    eeg_unit: str = "auto",
+    return_src: bool = False,
+) -> Any:
+    """Read a FieldTrip raw, timelock or source struct, without needing an Info.
+
+    Channel types and positions come from ``grad``, ``elec``, ``hdr`` and the names.
+    Channels of a struct that describes no sensors are taken for EEG.
+
+    Parameters
+    ----------
+    fname : path-like
+        A MAT file of any version from 5 to 7.3.
+    variable : str | None
+        The variable that holds the struct, if there are several.
+    eeg_unit : 'auto' | 'V' | 'mV' | 'uV'
+        The unit of the stored potentials. ``'auto'`` takes ``hdr.chanunit``, or else
+        microvolts if their standard deviation is above 0.01 and volts if not.
+    return_src : bool
+        Whether to return the positions of a source struct too.
+
+    Returns
+    -------
+    inst : Raw | Epochs | list of Evoked | VolSourceEstimate | list
+        In SI units. One trial gives Raw, and trials on one time axis give Epochs
+        with ``trialinfo`` as metadata. Other trials are joined into Raw with
+        boundary marks. Averages give a list of Evoked. Sources give a scalar or
+        vector estimate, as stored, and a list of them for single trials.
+    src : mne.SourceSpaces
+        With ``return_src``, the positions, for a model's ``plot``.
+
+    See Also
+    --------
+    mne.io.read_raw_fieldtrip : Takes the sensors from the original recording's Info.
+    """
+    check_option("eeg_unit", eeg_unit, ("auto", "V", "mV", "uV"))
+    path = existing_file(fname)
+    return from_fieldtrip(path, read_matlab(path), variable, eeg_unit, return_src)
+
+
+def is_fieldtrip(value: Any) -> bool:
+    """Tell a FieldTrip data struct, or a cell array of them, from other variables."""
+    if isinstance(value, list):
+        return bool(value) and all(map(is_fieldtrip, value))
+    if not isinstance(value, dict):
+        return False
+    kinds = {"trial", "avg", "individual", "mom", "freq"} & set(value)
+    return bool(kinds) and ("label" in value or "pos" in value)
+
+
+def from_fieldtrip(
+    path: Path,
+    content: Struct,
+    variable: str | None = None,
+    eeg_unit: str = "auto",
+    return_src: bool = False,
+) -> Any:
+    """Convert the FieldTrip struct among the variables of a file."""
+    what = "FieldTrip raw, timelock or source struct"
+    structs = cells(choose_variable(path, content, variable, is_fieldtrip, what))
+    data = structs[0]
+    if "freq" in data or "topo" in data:
+        held = "spectra" if "freq" in data else "components"
+        raise ValueError(f"{path} holds {held}. Save the time courses of channels.")
+    if return_src and "label" in data:
+        raise ValueError(f"{path} holds channels, not sources. Leave return_src out.")
+    if len(structs) > 1 and not all("label" in s and "trial" not in s for s in structs):
+        raise ValueError(
+            f"{path} holds a cell array of {len(structs)} structs that are not all "
+            "averages. Save each as a variable of its own."
+        )
+    with parsing(path, "FieldTrip data"):
+        if "label" not in data:
+            return _sources(path, data, return_src)
+        if "trial" in data:
+            return _trials(path, data, eeg_unit)
+        return [evoked for one in structs for evoked in _averages(path, one, eeg_unit)]
+
+
+def _ordered(data: Struct, name: str, n_times: int) -> np.ndarray:
+    """Return a timelock field as (n_repeats, n_channels, n_times)."""
+    sizes = {"rpt": -1, "chan": len(strings(data["label"])), "time": n_times}
+    order = field(data, name + "dimord", field(data, "dimord", "rpt_chan_time"))
+    axes = order.replace("subj", "rpt").split("_")
+    axes = axes if "rpt" in axes else ["rpt", *axes]
+    if sorted(axes) != sorted(sizes):
+        raise ValueError(f"its dimord is {order!r}, not channels and time")
+    array = shaped(data[name], [sizes[axis] for axis in axes], name)
+    return array.transpose([axes.index(axis) for axis in sizes])
+
+
+def _averages(path: Path, data: Struct, eeg_unit: str) -> list[mne.Evoked]:
+    times = vector(data["time"])
+    name = "individual" if "individual" in data else "avg"
+    averages = _ordered(data, name, len(times))
+    info, factors = _describe(path, data, averages, rate_of(times), eeg_unit)
+    nave = np.median(field(data, "dof", 1)) if name == "avg" else 1
+    return [
+        _containers.make_evoked(average * factors, info, times[0], "", nave)
+        for average in averages
+    ]
+
+
+def _trials(path: Path, data: Struct, eeg_unit: str) -> Any:
+    times, n_channels = (
+        [vector(t) for t in cells(data["time"])],
+        len(cells(data["label"])),
+    )
+    if isinstance(data["trial"], list):
+        trials = [
+            shaped(trial, (n_channels, len(time)), "trial")
+            for trial, time in zip(data["trial"], times, strict=True)
+        ]
+    else:
+        trials = list(_ordered(data, "trial", len(times[0])))
+    longest = max(times, key=len)
+    sfreq, stated = rate_of(longest), float(field(data, "fsample", np.nan))
+    if len(longest) == 1 or abs(stated - sfreq) < 1e-4 * sfreq:
+        sfreq = stated
+    info, factors = _describe(path, data, np.hstack(trials[:20]), sfreq, eeg_unit)
+    for trial in trials:
+        trial *= factors
+    tmin = times[0][0]
+    if len(trials) == 1:
+        return _containers.make_single_trial(trials[0], info, tmin)
+    if any(len(t) != len(times[0]) or abs(t[0] - tmin) > 0.25 / sfreq for t in times):
+        joins = np.cumsum([trial.shape[1] for trial in trials[:-1]]) / sfreq
+        events = [
+            (t, 0.0, f"{kind} boundary") for t in joins for kind in ("BAD", "EDGE")
+        ]
+        return _containers.make_raw(np.hstack(trials), info, 0.0, events)
+    starts = conditions = metadata = None
+    if np.shape(field(data, "sampleinfo")) == (len(trials), 2):
+        first, last = data["sampleinfo"].astype(np.float64).T
+        # After resampling, it would count the samples of another rate.
+        starts = first - 1 if (last - first + 1 == len(longest)).all() else None
+    table = field(data, "trialinfo")
+    if isinstance(table, np.ndarray) and len(table) == len(trials):
+        table = table.reshape(len(trials), -1).astype(np.float64)
+        metadata = pd.DataFrame(table).rename(columns=lambda i: f"trialinfo_{i + 1}")
+        if np.isfinite(table[:, 0]).all() and not (table[:, 0] % 1).any():
+            conditions = [str(int(code)) for code in table[:, 0]]
+    epochs = _containers.make_epochs(np.array(trials), info, tmin, conditions, starts)
+    with mne.use_log_level("error"):
+        epochs.metadata = metadata
+    return epochs
+
+
+def _describe(
+    path: Path, data: Struct, samples: np.ndarray, sfreq: float, eeg_unit: str
+) -> tuple[mne.Info, np.ndarray]:
+    """Return the Info, and each channel's factor to SI."""
+    names, header = strings(data["label"]), field(data, "hdr")
+    elec, grad = (field(data, key, field(header, key)) for key in ("elec", "grad"))
+    stated = [_by_label(part, "chantype") for part in (grad, header, elec)]
+    listed = {name: "eeg" for name in strings(field(elec, "label"))}
+    listed |= {name: "mag" for name in strings(field(grad, "label"))}
+    found = []
+    for name in names:
+        kinds = [_channels.channel_type(words.get(name, "")) for words in stated]
+        kinds += [_channels.type_by_name(name), listed.get(name)]
+        found.append(next(filter(None, kinds), None))
+    other = "misc"
+    if not listed and not {"mag", "grad"} & set(found):
+        if _channels.typical_size(samples) > 1e-8:
+            other = "eeg"
+        elif not any(found):
+            warn(
+                f"{path} describes no sensors and its values are too small for EEG, so "
+                "its channels are 'misc'. Correct them with set_channel_types."
+            )
+    types = [kind or other for kind in found]
+    info = _channels.make_info(names, types, sfreq)
+    _channels.place_sensors(path, info, elec, grad)
+    # The chanunit of grad and elec is that of the forward model, not of the samples.
+    recorded = _by_label(header, "chanunit")
+    units = [recorded.get(name, "") for name in names]
+    if eeg_unit != "auto":
+        pairs = zip(types, units, strict=True)
+        units = [eeg_unit if t in _channels.ELECTRIC else unit for t, unit in pairs]
+    return info, _channels.si_factors(samples, types, units)
+
+
+def _by_label(part: Struct | None, name: str) -> dict[str, str]:
+    labels, values = (strings(field(part, key)) for key in ("label", name))
+    return dict(zip(labels, values, strict=False))
+
+
+def _sources(path: Path, data: Struct, return_src: bool) -> Any:
+    if isinstance(field(data, "trial"), dict) and "mom" in data["trial"]:
+        moments = data["trial"]["mom"]
+        # A struct array of trials has a list of dipoles for each trial.
+        sets = moments if isinstance(cells(moments)[0], list) else [moments]
+        several = True
+    else:
+        sets, several = [field(data, "mom", field(field(data, "avg"), "mom"))], False
+    if sets[0] is None:
+        raise ValueError(
+            f"{path} holds sources without their time courses ('mom'). Run "
+            "ft_sourceanalysis on timelock data, and keep them."
+        )
+    positions, times = shaped(data["pos"], (-1, 3), "pos"), vector(data["time"])
+    inside = vector(field(data, "inside", np.ones(len(positions))))
+    if len(inside) == len(positions) and inside.max() <= 1:
+        vertices = np.flatnonzero(inside)
+    else:
+        vertices = np.sort(indices(inside, len(positions), "inside"))
+    order = field(data, "momdimord", field(field(data, "avg"), "momdimord", ""))
+    stcs = []
+    for moments in sets:
+        if len(cells(moments)) != len(positions):
+            raise ValueError("mom does not have a cell for each position")
+        moments = cells(moments)
+        vertices = np.array([v for v in vertices if not is_empty(moments[v])])
+        dipoles = np.array([_dipole(moments[v], order, len(times)) for v in vertices])
+        for trial in dipoles.swapaxes(0, 1):
+            if trial.shape[1] == 2:  # in a plane whose axes the struct does not tell
+                trial = np.linalg.norm(trial, axis=1, keepdims=True)
+            trial = trial[:, 0] if trial.shape[1] == 1 else trial
+            stcs.append(
+                _containers.make_sources(trial, vertices, times[0], rate_of(times))
+            )
+    result = stcs if several or len(stcs) > 1 else stcs[0]
+    if not return_src:
+        return result
+    axes = _channels.axes_of(data)
+    positions = positions * _channels.length_factor(data, positions)
+    positions = positions @ (TO_RAS["RAS"] if axes is None else axes)
+    return result, _containers.make_source_space(positions, vertices)
+
+
+def _dipole(moment: Any, order: str, n_times: int) -> np.ndarray:
+    """Return a cell of ``mom`` as (n_trials, n_orientations, n_times)."""
+    axes = [axis for axis in order.split("_") if axis in ("rpt", "ori")]
+    if np.ndim(moment) == 3 and len(axes) == 2:
+        array = shaped(moment, (*moment.shape[:2], n_times), "mom")
+        array = array if axes[0] == "rpt" else array.swapaxes(0, 1)
+    else:
+        array = shaped(moment, (-1, n_times), "mom")
+        array = array[:, np.newaxis] if "rpt" in axes else array[np.newaxis]
+    if array.shape[1] > 3:
+        raise ValueError(f"its dipoles have {array.shape[1]} orientations")
+    return array

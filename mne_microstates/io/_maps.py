@@ -1,0 +1,151 @@
+"""Reading maps that other programs, or people, saved."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from .._checks import check_int, check_option
+from .._messages import list_names, warn
+from .._output import PathLike
+from ..cluster._fixed import FixedMaps
+from ..preprocessing._channels import standard_names
+from ..signals._inputs import source_kind
+from ..signals._space import Space
+from ._cartool import describe, read_frames
+from ._eeglab import read_microstatelab
+from ._fif import read_pycrostates
+from ._files import existing_file
+from ._map_table import read_map_table
+
+_SUFFIXES = (".set", ".fif", ".ep", ".eph", ".csv", ".tsv", ".txt")
+
+
+def read_maps(
+    fname: PathLike,
+    *,
+    n_states: int | None = None,
+    info: Any = None,
+    montage: Any = None,
+) -> FixedMaps:
+    """Read maps of MICROSTATELAB, pycrostates or Cartool, or from a table.
+
+    Parameters
+    ----------
+    fname : path-like
+        A MICROSTATELAB ``.set``, a pycrostates ``.fif``, a Cartool ``.ep`` or ``.eph``,
+        or a ``.csv``, ``.tsv`` or ``.txt`` table with channel names and a map in each
+        row or in each column.
+    n_states : int | None
+        Which solution to take from a file that holds several. Other files are
+        checked against it.
+    info : mne.Info | SourceEstimate | None
+        The data that the maps are for. The maps then take its channels' spelling,
+        types and positions, matched by name, or by order if the file has no names.
+    montage : path-like | mne.channels.DigMontage | None
+        For Cartool's files, an ``.xyz`` file or a montage of the electrodes, in the
+        order of the columns. ``None`` takes an ``.xyz`` of the same name, if any.
+
+    Returns
+    -------
+    model : FixedMaps
+        The maps, ready to segment data or to be a template.
+
+    See Also
+    --------
+    export_maps
+    mne_microstates.read_model : Reads a model that this package saved.
+    """
+    if n_states is not None:
+        n_states = check_int("n_states", n_states)
+    if not (info is None or isinstance(info, mne.Info) or source_kind(info)):
+        raise TypeError(
+            f"info must be an mne.Info or a source estimate, got {type(info).__name__}."
+        )
+    path = existing_file(fname)
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    check_option(f"The suffix of {path}", suffix, _SUFFIXES)
+    if montage is not None and suffix not in (".ep", ".eph"):
+        raise ValueError("montage applies to Cartool's files only. Use info.")
+    target = None if info is None else Space.of(info)
+    if suffix == ".set":
+        solutions = read_microstatelab(path)
+    else:
+        if suffix == ".fif":
+            only = read_pycrostates(path)
+        elif suffix in (".ep", ".eph"):
+            only = _read_cartool_maps(path, montage, target)
+        else:
+            only = read_map_table(path, n_states, target)
+        solutions = {len(only["maps"]): only}
+    if n_states not in solutions and (n_states is not None or len(solutions) != 1):
+        counts = ", ".join(map(str, sorted(solutions))) or "no"
+        raise ValueError(
+            f"{path} holds maps for {counts} states, and n_states is {n_states}. Set "
+            "it to a number that the file has."
+        )
+    arguments = solutions[n_states or next(iter(solutions))]
+    model = _checked(path, FixedMaps(**arguments))
+    return model if info is None else _checked(path, _matched(path, model, info))
+
+
+def _checked(path: Path, model: FixedMaps) -> FixedMaps:
+    try:
+        model.maps_  # noqa: B018 - derived on first use, which checks the maps
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"In {path}: {error}") from None
+    return model
+
+
+def _read_cartool_maps(
+    path: Path, montage: Any, target: Space | None
+) -> dict[str, Any]:
+    maps = read_frames(path)[0]
+    if montage is None and path.with_suffix(".xyz").exists():
+        montage = path.with_suffix(".xyz")
+    if montage is not None or target is None:
+        return {"maps": maps, "info": describe(path, maps.shape[1], montage)}
+    electrodes = target.take(target.by_type().get("eeg", []))
+    if len(electrodes) != maps.shape[1]:
+        raise ValueError(
+            f"{path} has {maps.shape[1]} columns without names, but info has "
+            f"{len(electrodes)} EEG channels. Pass the .xyz file as montage."
+        )
+    return {"maps": maps, "info": electrodes.to_info()}
+
+
+def _keys(space: Space) -> list[str]:
+    """Return for each channel what other spellings of its name have in common."""
+    electrodes = [space.ch_names[i] for i in space.by_type().get("eeg", [])]
+    standard = standard_names(electrodes)
+    names = (standard.get(name, name) for name in space.ch_names)
+    return [re.sub(r"[ _]", "", name).casefold() for name in names]
+
+
+def _matched(path: Path, model: FixedMaps, info: Any) -> FixedMaps:
+    """Return the maps on those channels of ``info`` that the file has."""
+    names, target = model.ch_names_, Space.of(info)
+    columns = {key: column for column, key in enumerate(_keys(model._space))}
+    keys = _keys(target)
+    shared = [i for i, key in enumerate(keys) if key in columns]
+    taken = [columns[keys[i]] for i in shared]
+    if len(columns) < len(names) or len(set(taken)) < len(taken):
+        raise ValueError(
+            f"Several channels of {path} or of info stand for the same sensor. Rename "
+            "or drop them."
+        )
+    if lost := [names[i] for i in sorted(set(range(len(names))) - set(taken))]:
+        problem = f"{len(lost)} of the {len(names)} channels of {path} are not in info"
+        if len(shared) < 3 or target.is_source:
+            raise ValueError(f"{problem}: {list_names(lost)}. Rename the channels.")
+        warn(f"{problem}: {list_names(lost)}. The maps are restricted to the others.")
+    if target.is_source and len(shared) < len(target):
+        raise ValueError(f"{path} lacks sources of info. Pass its own source space.")
+    if not target.is_source:
+        info = target.take(shared).to_info()
+    types = {target.ch_types[i] for i in shared}
+    scales = {kind: scale for kind, scale in model.scales_.items() if kind in types}
+    return model.set_params(
+        maps=model.maps_[:, taken], info=info, scales=scales or None
+    )
