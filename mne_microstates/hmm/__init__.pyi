@@ -1,0 +1,3 @@
+from ._agreement import agreement
+
+__all__ = ["agreement"]

@@ -1,0 +1,305 @@
+"""What the two hidden Markov models share: fitting, and choosing among fits."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from mne.utils import logger, verbose
+from sklearn.exceptions import ConvergenceWarning
+
+from .._checks import (
+    RngLike,
+    check_int,
+    check_number,
+    check_option,
+    check_state_names,
+    make_rng,
+)
+from .._docs import fill_doc
+from .._messages import list_names, progress, warn
+from .._threads import count_threads, single_threaded_blas
+from ..models._knee import kneedle
+from ..signals._inputs import describe
+from ..signals._recording import Recording
+from ._cohort import Cohort
+from ._model import Decoder, Decoding, filled_message
+from ._posterior import Prior
+from ._signal import Signal
+from ._training import Training
+
+
+class HiddenMarkovModel(Decoder):
+    """States that are learnt by variational Bayes.
+
+    A subclass says how its signal is made and embedded, and what a state's map is.
+    """
+
+    n_states: int
+    n_components: int | float | None
+    covariance: str
+    stickiness: float
+    modality: str
+    inference: str
+    batch_size: int
+    forget_rate: float
+    n_init: int
+    max_iter: int
+    tol: float
+    rng: RngLike
+    explained_variance_: float
+    free_energy_: float
+    free_energy_history_: np.ndarray
+    n_iter_: int
+    _keeps_units: ClassVar[bool]  # whether the maps are in the data's units
+
+    @verbose
+    @fill_doc
+    def fit(
+        self,
+        inst: Any,
+        y: None = None,
+        *,
+        picks: Any = None,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        reject_by_annotation: bool = True,
+        verbose: Any = None,
+    ) -> Self:
+        """Find the states. Several recordings are standardised apart, and pooled.
+
+        Recordings are read several times, so pass a large cohort as paths or
+        loaders; a generator is held whole. Under :class:`joblib.parallel_config`
+        the work on each goes to that backend.
+
+        Parameters
+        ----------
+        %(inst)s
+        %(y)s
+        %(picks)s
+        %(window)s
+        %(reject_by_annotation)s
+        %(verbose)s
+
+        Returns
+        -------
+        self : estimator
+            The fitted model.
+        """
+        self._check_parameters()
+        training = Training(
+            self,
+            inst,
+            picks,
+            tmin=tmin,
+            tmax=tmax,
+            reject_by_annotation=reject_by_annotation,
+        )
+        model, problems = _fitted(training, self.n_states, make_rng(self.rng))
+        vars(self).update(vars(model))
+        for problem in problems:
+            warn(*problem)
+        logger.info(f"Fitted {self!r} in {self.n_iter_} iterations")
+        return self
+
+    @fill_doc
+    def dual_estimate(self, inst: Any, *, reject_by_annotation: bool = True) -> Any:
+        """Estimate the states again from each recording alone.
+
+        The group's model gives each sample's state probabilities, and one update
+        from these gives the recording's own means, covariances, transition matrix
+        and maps. States keep their names and order. One that a recording never
+        visits keeps the group's Gaussian and map, with a warning.
+
+        Parameters
+        ----------
+        %(inst)s
+        %(reject_by_annotation)s
+
+        Returns
+        -------
+        model : estimator
+            A fitted model of this class. A list for several recordings.
+        """
+        return self._for_each(
+            self._estimate, inst, reject_by_annotation=reject_by_annotation
+        )
+
+    def _prior(self) -> Prior:
+        raise NotImplementedError
+
+    def _choose_rate(self, sfreqs: Sequence[float]) -> float:
+        """Return the steps a second for recordings of these sampling rates."""
+        raise NotImplementedError
+
+    def _choose_lags(self) -> np.ndarray:
+        """Return the rising lags, in steps."""
+        raise NotImplementedError
+
+    def _default_components(self, n_channels: int) -> tuple[int, float]:
+        """Return the most components, and the share of variance that is enough."""
+        raise NotImplementedError
+
+    def _map_sums(self, signal: Signal, decoding: Decoding) -> list[np.ndarray]:
+        """Return what a recording adds to the sums that the maps come from."""
+        raise NotImplementedError
+
+    def _set_maps(self, sums: list[np.ndarray], visited: np.ndarray) -> None:
+        """Set ``maps_``: unit rows, and zeros for the states not ``visited``."""
+        raise NotImplementedError
+
+    def _check_parameters(self) -> None:
+        """Refuse bad parameters before any data are read."""
+        for name in ("n_states", "batch_size", "n_init", "max_iter"):
+            check_int(name, getattr(self, name))
+        if isinstance(self.n_components, float):
+            check_number("A share n_components", self.n_components, 0, 1, positive=True)
+        elif self.n_components is not None:
+            check_int("n_components", self.n_components)
+        check_option("covariance", self.covariance, ("full", "diag"))
+        check_option("inference", self.inference, ("auto", "batch", "stochastic"))
+        check_number("stickiness", self.stickiness, 1)
+        check_number("forget_rate", self.forget_rate, 0.5, 1)
+        check_number("tol", self.tol, 0)
+        count_threads(self.n_jobs)
+        make_rng(copy.deepcopy(self.rng))
+
+    def _summarise(
+        self, n_threads: int, signal: Signal
+    ) -> tuple[list[np.ndarray], np.ndarray, float]:
+        decoding = self._decode(signal, n_threads)
+        path = decoding.path.astype(np.min_scalar_type(self.n_states))
+        return self._map_sums(signal, decoding), path, decoding.evidence
+
+    def _explain(self, signal: Signal, path: np.ndarray) -> np.ndarray:
+        """Return by state the samples, their power, and what the map explains of it."""
+        steps, _ = self._projection.embedding.steps(signal)
+        norms, products = self._compare(self.maps_, signal, steps, path)
+        terms = (
+            signal.lengths[steps] * np.array([np.ones(len(path)), norms, products]) ** 2
+        )
+        return np.array([np.bincount(path, row, len(self.maps_)) for row in terms])
+
+    def _set_explained(self, sums: np.ndarray) -> np.ndarray:
+        """Take in `_explain` of each recording; return what each state explains."""
+        samples, power, explained = sums.transpose(1, 0, 2)
+        self._coverage = samples / samples.sum(axis=1, keepdims=True)
+        self.gev_ = float(explained.sum() / power.sum())
+        return explained.sum(axis=0)
+
+    def _describe_states(self, cohort: Cohort, n_threads: int) -> list[np.ndarray]:
+        """Decode the training data for the maps and the order; return the paths."""
+        totals: list[np.ndarray] = []
+        paths, self.free_energy_ = [], self._posterior.divergence()
+        for sums, path, evidence in cohort.map(partial(self._summarise, n_threads)):
+            totals = (
+                [a + b for a, b in zip(totals, sums, strict=True)] if totals else sums
+            )
+            paths.append(path)
+            self.free_energy_ -= evidence
+        visits = sum(np.bincount(path, minlength=self.n_states) for path in paths)
+        self._set_maps(totals, np.asarray(visits) > 0)
+        self.state_names_ = check_state_names(None, self.n_states)
+        explained = self._set_explained(
+            np.array(list(cohort.map(self._explain, arguments=paths)))
+        )
+        self._permute(np.argsort(-explained, kind="stable"))
+        self.state_names_ = check_state_names(None, self.n_states)
+        return paths
+
+    def _estimate(
+        self, recording: Recording, signal: Signal, n_threads: int, selection: Any
+    ) -> Self:
+        decoding, group = self._decode(signal, n_threads), self._posterior
+        counts = group.prior.count(
+            decoding.observations, decoding.weights, decoding.pairs, n_threads
+        )
+        visited = np.bincount(decoding.path, minlength=group.n_states) > 0
+        for name in ("samples", "sums", "squares"):
+            getattr(counts, name)[~visited] = getattr(group.counts, name)[~visited]
+        if not visited.all():
+            absent = list_names(np.array(self.state_names_)[~visited].tolist())
+            warn(f"States {absent} are never visited, and keep the group's estimates.")
+        model = copy.deepcopy(self)
+        model._posterior = replace(group, counts=counts)
+        model._set_maps(self._map_sums(signal, decoding), visited)
+        model.maps_[~visited] = self.maps_[~visited]
+        if self.ignore_polarity_:
+            model.maps_[np.einsum("kc,kc->k", model.maps_, self.maps_) < 0] *= -1
+        model._set_explained(model._explain(signal, decoding.path)[np.newaxis])
+        # These tell of the group's training, which this model had none of.
+        model.free_energy_, model.free_energy_history_ = np.nan, np.empty(0)
+        model.n_iter_ = 1
+        return model
+
+    def _sweep(
+        self, inst: Any, n_states: list[int], criterion: str, **fit_options: Any
+    ) -> tuple[dict[int, Any], pd.DataFrame, dict[str, int]]:
+        """Return a model for each number of states, the scores, and what they pick."""
+        check_option("criterion", criterion, ("kneedle", "free_energy", "held_out"))
+        self._check_parameters()
+        training = Training(self, inst, **fit_options)
+        # The knee's chord needs a point beyond each end of the candidates.
+        wider = sorted({max(n_states[0] - 1, 1), *n_states, n_states[-1] + 1})
+        models, energies, held_out = {}, [], []
+        for k in progress(wider, "Numbers of states"):
+            model, problems = _fitted(training, k, make_rng(self.rng))
+            energies.append(model.free_energy_)
+            if k in n_states:
+                models[k] = model
+                held_out.append(training.held_out(k, make_rng(self.rng)))
+                for message, category in problems:
+                    warn(f"With {k} states: {message}", category)
+        curve = pd.Series(energies, pd.Index(wider, name="n_states"))
+        scores = pd.DataFrame({"kneedle": kneedle(wider, -curve), "free_energy": curve})
+        scores = scores.loc[n_states].assign(held_out=held_out)
+        best = (scores * [1, -1, 1]).idxmax()
+        return models, scores, {str(name): int(k) for name, k in best.items()}
+
+    def _summary(self) -> dict[str, str]:
+        rows = super()._summary()
+        if self.__sklearn_is_fitted__():
+            rows["Fit"] = f"{self.n_components_} components at {self.sfreq_:g} Hz"
+        return rows
+
+
+def _fitted(
+    training: Training, n_states: int, rng: np.random.Generator
+) -> tuple[Any, list[tuple[str, type[Warning]]]]:
+    """Return a fitted copy of the estimator, and what it should be warned of."""
+    model = copy.copy(training.model)
+    with single_threaded_blas():
+        fit = training.infer(n_states, rng)
+        model.n_states, model._posterior = n_states, fit.posterior
+        model.free_energy_history_ = np.array(fit.free_energy)
+        model.n_iter_ = len(fit.free_energy)
+        paths = model._describe_states(training.cohort, training.recording_threads)
+
+    messages = []
+    filled = [
+        describe(item, index)
+        for index, item in enumerate(training.items)
+        if model._fills(paths[index])
+    ]
+    if filled:
+        messages.append(filled_message(list_names(filled, 4)))
+    unused = np.array(model.state_names_)[~model._coverage.any(axis=0)].tolist()
+    if unused:
+        messages.append(
+            f"States {list_names(unused)} are never visited, and have no map. The data "
+            "support fewer states: lower n_states."
+        )
+    steps = training.n_steps.sum() // n_states
+    if model.covariance == "full" and steps < model.n_components_:
+        messages.append(
+            f"There are {steps} time steps for each state, too few for a covariance of "
+            f"{model.n_components_} components. Lower n_components or use more data."
+        )
+    problems: list[tuple[str, type[Warning]]] = [(m, RuntimeWarning) for m in messages]
+    if not fit.converged:
+        message = f"The HMM did not converge within max_iter={model.max_iter}"
+        problems.append((f"{message} iterations. Raise max_iter.", ConvergenceWarning))
+    return model, problems

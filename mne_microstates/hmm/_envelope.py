@@ -1,0 +1,156 @@
+"""The hidden Markov model of amplitude envelopes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._checks import RngLike, check_number, check_option
+from .._storage import storable
+from ..cluster._similarity import unit_rows
+from ..signals._bands import check_band
+from ..signals._recording import MODALITIES, Recording
+from ._base import HiddenMarkovModel
+from ._docs import fill_hmm_doc
+from ._model import Decoding
+from ._posterior import Prior
+from ._signal import Signal, envelope
+
+
+@storable
+@fill_hmm_doc
+class EnvelopeHMM(HiddenMarkovModel):
+    """States of band-limited amplitude, by a hidden Markov model.
+
+    Each good span is band-passed, and its Hilbert envelopes are downsampled,
+    standardised for each recording and reduced to principal components [1]_. A state
+    is a Gaussian of these, with its own mean. Pass the signals, not their envelopes.
+    The model does not see phase: for that, use :class:`TDEHMM`.
+
+    Parameters
+    ----------
+    %(n_states)s
+    fmin, fmax : float | None
+        The band in Hz. ``None`` leaves that side open.
+    envelope_sfreq : float
+        Rate in Hz that the envelopes are averaged down to: that of the chain.
+    smoothing : float | None
+        Standard deviation, in seconds, of a Gaussian that smooths the envelopes. It
+        lengthens the visits, so report it.
+    n_components : int | float | None
+        Number of principal components, or the share of variance that they hold.
+        ``None`` takes those that hold 95%, and at most 40.
+    modality : 'auto' | 'eeg' | 'meg' | 'source' | 'amplitude'
+        ``'eeg'`` takes the average reference first; the others leave the signals as
+        they are. ``'auto'`` goes by channel type.
+    %(inference)s
+
+    Attributes
+    ----------
+    maps_ : ndarray, shape (n_states, n_channels)
+        Coefficients of the standardised envelopes regressed on the states'
+        probabilities, as unit rows: positive where a state raises the amplitude.
+    %(hmm_attributes)s
+
+    Notes
+    -----
+    A segmentation's ``gfp`` and ``similarity`` are those of the standardised
+    envelopes: their root mean square over channels, and their cosine with the map.
+
+    References
+    ----------
+    .. [1] Rukat (2015). Identification of resting state brain networks from EEG with
+       simultaneous MEG.
+
+    Examples
+    --------
+    >>> import mne_microstates as ms
+    >>> model = ms.EnvelopeHMM(6, fmin=8, fmax=13, rng=0).fit(raw)  # doctest: +SKIP
+    >>> model.segment(raw).parameters()  # doctest: +SKIP
+    """
+
+    _keeps_units = False
+
+    def __init__(
+        self,
+        n_states: int = 8,
+        *,
+        fmin: float | None = 1.0,
+        fmax: float | None = 40.0,
+        envelope_sfreq: float = 40.0,
+        smoothing: float | None = 0.025,
+        n_components: int | float | None = None,
+        modality: str = "auto",
+        covariance: str = "full",
+        stickiness: float = 10.0,
+        inference: str = "auto",
+        batch_size: int = 4,
+        forget_rate: float = 0.7,
+        n_init: int = 5,
+        max_iter: int = 500,
+        tol: float = 1e-4,
+        n_jobs: int | None = None,
+        rng: RngLike = None,
+    ) -> None:
+        self.n_states = n_states
+        self.fmin = fmin
+        self.fmax = fmax
+        self.envelope_sfreq = envelope_sfreq
+        self.smoothing = smoothing
+        self.n_components = n_components
+        self.modality = modality
+        self.covariance = covariance
+        self.stickiness = stickiness
+        self.inference = inference
+        self.batch_size = batch_size
+        self.forget_rate = forget_rate
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_jobs = n_jobs
+        self.rng = rng
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_option("modality", self.modality, MODALITIES)
+        check_band(self.fmin, self.fmax, np.inf)
+        check_number("envelope_sfreq", self.envelope_sfreq, positive=True)
+        if self.smoothing is not None:
+            check_number("smoothing", self.smoothing, 0)
+
+    def _prior(self) -> Prior:
+        return Prior(False, self.covariance == "diag", float(self.stickiness))
+
+    def _choose_rate(self, sfreqs: Sequence[float]) -> float:
+        return float(min(self.envelope_sfreq, *sfreqs))
+
+    def _check_rate(self, sfreq: float) -> None:
+        check_band(self.fmin, self.fmax, sfreq)
+        if sfreq < self.sfreq_:
+            raise ValueError(
+                f"The data are sampled at {sfreq:g} Hz, below the model's envelopes at "
+                f"{self.sfreq_:g} Hz. Fit with a lower envelope_sfreq."
+            )
+
+    def _choose_lags(self) -> np.ndarray:
+        return np.zeros(1, np.int64)
+
+    def _default_components(self, n_channels: int) -> tuple[int, float]:
+        return 40, 0.95
+
+    def _signal(self, recording: Recording) -> Signal:
+        band = self.fmin, self.fmax
+        return envelope(recording, self._transform, *band, self.sfreq_, self.smoothing)
+
+    def _map_sums(self, signal: Signal, decoding: Decoding) -> list[np.ndarray]:
+        weights, blocks = decoding.weights, signal.blocks(decoding.steps)
+        products = sum(weights[part].T @ block for part, block in blocks)
+        return [weights.T @ weights, np.asarray(products)]
+
+    def _set_maps(self, sums: list[np.ndarray], visited: np.ndarray) -> None:
+        design, products = sums
+        maps = np.zeros_like(products)
+        design = design[np.ix_(visited, visited)]
+        # The mean of a state that is alone is that of standardised data: zero.
+        if visited.sum() > 1:
+            maps[visited] = np.linalg.lstsq(design, products[visited], rcond=None)[0]
+        self.maps_, self.ignore_polarity_ = unit_rows(maps), False

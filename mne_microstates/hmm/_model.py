@@ -1,0 +1,330 @@
+"""What a fitted hidden Markov model does with a recording."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from mne.utils import verbose
+
+from .._checks import check_number, check_option
+from .._docs import fill_doc
+from .._messages import warn
+from .._threads import count_threads, single_threaded_blas
+from ..models._base import StateModel
+from ..segmentation._segmentation import Segmentation
+from ..signals._inputs import is_collection
+from ..signals._parallel import map_recordings
+from ..signals._recording import Recording
+from ..signals._spans import find_spans
+from ._chain import forward_backward, viterbi
+from ._posterior import Observations, Posterior
+from ._projection import Projection
+from ._signal import Signal, check_not_flat, count_steps
+
+# One state in this share of a recording this long is a sign of a failed fit.
+_FILLED_SHARE, _FILLED_SECONDS = 0.9, 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Decoding:
+    """The states at the ``steps`` of a signal that could be embedded."""
+
+    steps: np.ndarray
+    observations: Observations
+    weights: np.ndarray
+    pairs: np.ndarray
+    path: np.ndarray
+    evidence: float
+
+
+class Decoder(StateModel):
+    """A projection and a posterior. A subclass makes the signal that they model."""
+
+    n_jobs: int | None
+    sfreq_: float
+    ignore_polarity_: bool
+    _projection: Projection
+    _posterior: Posterior
+    _coverage: np.ndarray
+
+    @property
+    def n_components_(self) -> int:
+        """Number of principal components that the states are Gaussians of."""
+        self._check_fitted()
+        return len(self._projection.variances)
+
+    @property
+    def transition_matrix_(self) -> pd.DataFrame:
+        """Probability of each move in one step of ``1 / sfreq_``; row = from."""
+        self._check_fitted()
+        index, columns = (pd.Index(self.state_names_, name=n) for n in ("from", "to"))
+        return pd.DataFrame(self._posterior.transition, index, columns)
+
+    @property
+    def coverage_(self) -> pd.DataFrame:
+        """Each state's share of the Viterbi path, with a row for each recording."""
+        self._check_fitted()
+        table = pd.DataFrame(self._coverage.copy(), columns=self.state_names_)
+        return table.rename_axis(index="recording", columns="state")
+
+    @property
+    def means_(self) -> np.ndarray:
+        """Each state's mean in the standardised channels: (n_states, n_channels)."""
+        self._check_fitted()
+        return self._posterior.means @ self._projection.patterns().mean(axis=0).T
+
+    @property
+    def covariances_(self) -> np.ndarray:
+        """Each state's covariance in the standardised channels, at zero lag.
+
+        The shape is (n_states, n_channels, n_channels). Only what the components
+        span is in it.
+        """
+        self._check_fitted()
+        patterns, covariances = self._projection.patterns(), self._posterior.covariances
+        return np.asarray(sum(p @ covariances @ p.T for p in patterns)) / len(patterns)
+
+    @verbose
+    @fill_doc
+    def segment(
+        self,
+        inst: Any,
+        *,
+        backfit: str = "auto",
+        min_probability: float | None = None,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        reject_by_annotation: bool = True,
+        verbose: Any = None,
+    ) -> Any:
+        """Label each sample with a state.
+
+        Channels are matched by name, and all of the model's must be there. Each
+        recording is standardised over the samples that are selected.
+
+        Parameters
+        ----------
+        %(inst)s
+        backfit : 'auto' | 'viterbi' | 'samples'
+            The most probable sequence of states (``'auto'`` and ``'viterbi'``), or
+            the most probable state of each sample. The second gives shorter
+            segments; ``seg.settings`` records the rule.
+        min_probability : float | None
+            Leave samples unlabelled whose state is less probable than this.
+        %(window)s
+        %(reject_by_annotation)s
+        %(verbose)s
+
+        Returns
+        -------
+        seg : Segmentation
+            The labels and ``probabilities``, on the input's own time axis. A list
+            for several recordings.
+        """
+        check_option("backfit", backfit, ("auto", "viterbi", "samples"))
+        if min_probability is not None:
+            check_number("min_probability", min_probability, 0, 1)
+        options = {
+            "backfit": "viterbi" if backfit == "auto" else backfit,
+            "min_probability": min_probability,
+        }
+        return self._for_each(
+            partial(self._segment, options),
+            inst,
+            tmin=tmin,
+            tmax=tmax,
+            reject_by_annotation=reject_by_annotation,
+        )
+
+    @fill_doc
+    def transform(self, inst: Any, *, reject_by_annotation: bool = True) -> Any:
+        """Compute the posterior probability of each state at each sample.
+
+        Parameters
+        ----------
+        %(inst)s
+        %(reject_by_annotation)s
+
+        Returns
+        -------
+        probabilities : ndarray, shape (..., n_states, n_times)
+            NaN where :meth:`segment` gives no label. A list for several recordings.
+        """
+        segs = self.segment(inst, reject_by_annotation=reject_by_annotation)
+        if isinstance(segs, list):
+            return [seg.probabilities for seg in segs]
+        return segs.probabilities
+
+    @fill_doc
+    def score(self, inst: Any, y: None = None) -> float:
+        """Compute the log likelihood of data, under the mean parameters.
+
+        Parameters
+        ----------
+        %(inst)s
+        %(y)s
+
+        Returns
+        -------
+        log_likelihood : float
+            Nats for each step, over all recordings; greater is better. It is the
+            likelihood of the model's components, so it compares only models that
+            prepare the data alike, such as those with different numbers of states.
+        """
+        total, n_steps = np.reshape(self._for_each(self._score, inst), (-1, 2)).sum(0)
+        return float(total / n_steps)
+
+    def _signal(self, recording: Recording) -> Signal:
+        """Return what the model sees of a recording."""
+        raise NotImplementedError
+
+    def _check_rate(self, sfreq: float) -> None:
+        """Raise unless data of this sampling rate can be modelled."""
+        raise NotImplementedError
+
+    def _fields(
+        self, signal: Signal, steps: np.ndarray
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield each part of ``steps``, and its rows in the terms of the maps."""
+        return signal.blocks(steps)
+
+    def _gfp_divisor(self) -> float:
+        return len(self._space) ** 0.5
+
+    def _read(self, inst: Any, **selection: Any) -> Signal:
+        return self._signal(Recording(inst, like=self._space, **selection))
+
+    def _count_usable(self, spans: np.ndarray, sfreq: float) -> int:
+        """Return the steps that can be modelled, or raise if there are too few."""
+        self._check_rate(sfreq)
+        steps = count_steps(spans, sfreq, self.sfreq_)
+        reach = self._projection.embedding.reach
+        count = int(np.maximum(steps - reach, 0).sum())
+        if count < 2:
+            raise ValueError(
+                f"The longest good span lasts {np.diff(spans).max() / sfreq:g} s, but "
+                f"the model needs {(reach + 2) / self.sfreq_:g} s. Use longer data"
+                + (" or shorter lags." if reach else ".")
+            )
+        return count
+
+    def _for_each(self, function: Any, inst: Any, **selection: Any) -> Any:
+        """Return ``function(recording, signal, n_threads, selection)`` of each."""
+        self._check_fitted()
+        work = partial(self._open, function, selection)
+        results = map_recordings(work, inst, None, "Decoding")
+        return results if is_collection(inst) else results[0]
+
+    def _open(self, function: Any, selection: dict[str, Any], inst: Any) -> Any:
+        recording = Recording(inst, like=self._space, **selection)
+        self._count_usable(recording.spans, recording.clock.sfreq)
+        check_not_flat(recording, self._transform)
+        n_threads = count_threads(self.n_jobs)
+        with single_threaded_blas():
+            return function(recording, self._signal(recording), n_threads, selection)
+
+    def _decode(self, signal: Signal, n_threads: int) -> Decoding:
+        observations = self._projection.apply(signal, n_threads)
+        terms = (
+            *self._posterior.terms(observations.data, n_threads),
+            observations.bounds,
+        )
+        weights, pairs, evidence = forward_backward(*terms)
+        steps, _ = self._projection.embedding.steps(signal)
+        return Decoding(steps, observations, weights, pairs, viterbi(*terms), evidence)
+
+    def _compare(
+        self, maps: np.ndarray, signal: Signal, steps: np.ndarray, labels: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the norm of the field at each step, and its product with its map."""
+        norms, products = np.empty((2, len(steps)))
+        for part, field in self._fields(signal, steps):
+            norms[part] = np.sqrt(np.einsum("tc,tc->t", field, field))
+            products[part] = np.einsum("tc,tc->t", field, maps[labels[part]])
+        return norms, products
+
+    def _segment(
+        self,
+        options: dict[str, Any],
+        recording: Recording,
+        signal: Signal,
+        n_threads: int,
+        selection: dict[str, Any],
+    ) -> Segmentation:
+        decoding = self._decode(signal, n_threads)
+        steps, weights, labels = decoding.steps, decoding.weights, decoding.path
+        if options["backfit"] == "samples":
+            labels = weights.argmax(axis=1)
+        self._warn_if_filled(labels)
+        norms, products = self._compare(self.maps_, signal, steps, labels)
+        similarity = products / np.where(norms > 0, norms, 1)
+        if self.ignore_polarity_:
+            similarity = np.abs(similarity)
+        if options["min_probability"]:
+            unsure = (
+                weights[np.arange(len(labels)), labels] < options["min_probability"]
+            )
+            labels[unsure], similarity[unsure] = -1, np.nan
+
+        row_of_step = np.full(len(signal.data), -1)
+        row_of_step[steps] = np.arange(len(steps))
+        rows = np.full(recording.clock.size, -1)
+        rows[recording.good] = np.repeat(row_of_step, signal.lengths)
+
+        def on_samples(values: np.ndarray, missing: float = np.nan) -> np.ndarray:
+            spread = values.take(rows, axis=-1)
+            spread[..., rows < 0] = missing
+            return spread
+
+        settings = {
+            "estimator": type(self).__name__,
+            "ignore_polarity": self.ignore_polarity_,
+        }
+        return Segmentation._on_clock(
+            on_samples(labels, -1),
+            recording.clock,
+            find_spans(rows >= 0, recording.spans[:, 0]),
+            self.state_names_,
+            gfp=on_samples(norms / self._gfp_divisor()),
+            similarity=on_samples(similarity),
+            probabilities=on_samples(weights.T),
+            settings=settings | options | selection,
+        )
+
+    def _score(
+        self, recording: Recording, signal: Signal, n_threads: int, selection: Any
+    ) -> tuple[float, int]:
+        observations = self._projection.apply(signal, n_threads)
+        total = self._posterior.log_likelihood(observations, n_threads)
+        return total, len(observations)
+
+    def _fills(self, labels: np.ndarray) -> bool:
+        """Tell whether one of several states takes nearly all of a long recording."""
+        return (
+            self._posterior.n_states > 1
+            and len(labels) >= _FILLED_SECONDS * self.sfreq_
+            and np.bincount(labels).max() > _FILLED_SHARE * len(labels)
+        )
+
+    def _warn_if_filled(self, labels: np.ndarray) -> None:
+        if self._fills(labels):
+            warn(filled_message("the recording"))
+
+    def _permute(self, order: np.ndarray) -> None:
+        super()._permute(order)
+        counts = self._posterior.counts.permute(order)
+        self._posterior = replace(self._posterior, counts=counts)
+        self._coverage = self._coverage[:, order]
+
+
+def filled_message(where: str) -> str:
+    """Return the warning that one state fills a recording."""
+    return (
+        f"One state fills more than {_FILLED_SHARE:.0%} of {where}, so the states may "
+        "tell recordings or artefacts apart rather than moments. Look for artefacts "
+        "and unequal preprocessing, align the signs of sources, or use fewer "
+        "components."
+    )

@@ -1,0 +1,143 @@
+"""Time-delay embedding and whitened principal components, a block at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from .._storage import storable
+from .._threads import thread_map
+from ._posterior import Observations
+from ._signal import Signal
+
+_BLOCK_ROWS = 2048
+_RANK_TOLERANCE = 1e-7  # of the largest variance
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Embedding:
+    """Lags in steps, and the orthonormal ``basis`` that many channels are cut to."""
+
+    lags: np.ndarray
+    basis: np.ndarray | None = None
+
+    @property
+    def reach(self) -> int:
+        """Steps that each span loses at its two ends together."""
+        return int(max(self.lags[-1], 0) - min(self.lags[0], 0))
+
+    def steps(self, signal: Signal) -> tuple[np.ndarray, np.ndarray]:
+        """Return the steps whose lags all lie in their span, and the new bounds."""
+        starts = signal.bounds[:-1] - min(self.lags[0], 0)
+        lengths = np.maximum(np.diff(signal.bounds) - self.reach, 0)
+        bounds = np.concatenate([[0], np.cumsum(lengths)])
+        steps = np.arange(bounds[-1]) + np.repeat(starts - bounds[:-1], lengths)
+        return steps, np.unique(bounds)
+
+    def reduce(self, signal: Signal) -> np.ndarray:
+        """Return the signal in the basis."""
+        if self.basis is None:
+            return signal.data
+        return signal.data @ self.basis.astype(np.float32)
+
+    def rows(self, data: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Return embedded rows, lag after lag; the data wrap around at their ends."""
+        lagged = data.take(steps[:, np.newaxis] + self.lags, axis=0, mode="wrap")
+        return lagged.reshape(len(steps), -1)
+
+    def scatter(self, signal: Signal, n_threads: int = 1) -> np.ndarray:
+        """Return the sum of the outer products of the embedded rows.
+
+        Over all rows of data that wrap around, the product of two lags depends only
+        on their difference. The few rows that leave their span are then taken off.
+        """
+        data, lags = self.reduce(signal), self.lags
+        gaps, which = np.unique(np.abs(lags[:, np.newaxis] - lags), return_inverse=True)
+
+        def products(start: int) -> np.ndarray:
+            n_rows = min(_BLOCK_ROWS, len(data) - start)
+            steps = np.arange(start, start + n_rows + gaps[-1])
+            block = data.take(steps, axis=0, mode="wrap").astype(np.float64)
+            return np.array([block[:n_rows].T @ block[g : g + n_rows] for g in gaps])
+
+        starts = range(0, len(data), _BLOCK_ROWS)
+        lagged = np.asarray(sum(thread_map(products, starts, n_threads)))
+        blocks = lagged[which.reshape(len(lags), -1)]
+        below = np.tril_indices(len(lags), -1)
+        blocks[below] = blocks[below].transpose(0, 2, 1)
+        scatter = blocks.transpose(0, 2, 1, 3).reshape(len(lags) * data.shape[1], -1)
+        outside = np.delete(np.arange(len(data)), self.steps(signal)[0])
+        for start in range(0, len(outside), _BLOCK_ROWS):
+            rows = self.rows(data, outside[start : start + _BLOCK_ROWS]).astype(float)
+            scatter -= rows.T @ rows
+        return scatter
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """Principal axes (n_lags * n_basis, n_components) and their variances."""
+
+    embedding: Embedding
+    axes: np.ndarray
+    variances: np.ndarray
+
+    def apply(
+        self, signal: Signal, n_threads: int = 1, keep: np.ndarray | None = None
+    ) -> Observations:
+        """Return the whitened components of every step that can be embedded.
+
+        ``keep`` marks the only ones among these to take; a gap starts a new span.
+        """
+        steps, bounds = self.embedding.steps(signal)
+        if keep is not None:
+            kept = np.flatnonzero(keep)
+            gaps = np.flatnonzero(np.diff(kept) > 1) + 1
+            steps, bounds = steps[kept], np.union1d(kept.searchsorted(bounds), gaps)
+        data = self.embedding.reduce(signal)
+        weights = (self.axes / np.sqrt(self.variances)).astype(np.float32)
+        components = np.empty((len(steps), len(self.variances)), np.float32)
+
+        def fill(start: int) -> None:
+            part = slice(start, start + _BLOCK_ROWS)
+            rows = self.embedding.rows(data, steps[part])
+            np.matmul(rows, weights, out=components[part])
+
+        list(thread_map(fill, range(0, len(steps), _BLOCK_ROWS), n_threads))
+        return Observations(components, bounds)
+
+    def patterns(self) -> np.ndarray:
+        """Return each component in the signal: (n_lags, n_channels, n_components)."""
+        patterns = self.axes * np.sqrt(self.variances)
+        patterns = patterns.reshape(len(self.embedding.lags), -1, patterns.shape[1])
+        basis = self.embedding.basis
+        return patterns if basis is None else basis @ patterns
+
+
+def principal_axes(matrix: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the largest eigenvalues above the noise of rounding, and their vectors."""
+    size = len(matrix)
+    values, vectors = scipy.linalg.eigh(
+        matrix, subset_by_index=[max(size - most, 0), size - 1], check_finite=False
+    )
+    order = np.flatnonzero(values > _RANK_TOLERANCE * values[-1])[::-1]
+    return values[order], vectors[:, order]
+
+
+def probes(n_channels: int, n_probes: int) -> np.ndarray:
+    """Return the directions through which a scatter matrix is seen.
+
+    That of thousands of sources is too large to hold, but its product with some
+    random directions gives its leading axes. Up to 512 channels it is seen whole.
+    """
+    if n_channels <= max(n_probes, 512):
+        return np.eye(n_channels)
+    return np.random.default_rng(0).standard_normal((n_channels, n_probes))
+
+
+def probed_axes(product: np.ndarray, directions: np.ndarray, most: int) -> np.ndarray:
+    """Return the leading axes of S from ``S @ directions``, by Nyström's method."""
+    values, vectors = principal_axes(directions.T @ product, directions.shape[1])
+    root = product @ (vectors / np.sqrt(values))
+    return np.linalg.svd(root, full_matrices=False)[0][:, :most]

@@ -1,0 +1,129 @@
+"""A recording as the standardised signal that an HMM models."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from .._messages import list_names
+from ..signals._bands import analytic_signal, band_pass
+from ..signals._recording import Recording
+from ..signals._transform import Transform
+
+_BLOCK_VALUES = 2**19
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """The good spans, end to end, with a row for each step of the chain.
+
+    ``data`` (n_steps, n_channels) is float32, less ``mean`` and divided by ``scale``.
+    ``bounds`` holds each span's first step and then n_steps. ``lengths`` counts the
+    recording's samples in each step.
+    """
+
+    data: np.ndarray
+    bounds: np.ndarray
+    lengths: np.ndarray
+    mean: np.ndarray
+    scale: np.ndarray
+
+    def blocks(self, steps: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield each part of ``steps``, and its rows in float64."""
+        size = max(_BLOCK_VALUES // self.data.shape[1], 16)
+        for start in range(0, len(steps), size):
+            part = slice(start, start + size)
+            yield part, self.data[steps[part]].astype(np.float64)
+
+
+def count_steps(spans: np.ndarray, sfreq: float, rate: float) -> np.ndarray:
+    """Return the number of steps in each span, at ``rate`` steps a second."""
+    return np.maximum(np.round(np.diff(spans)[:, 0] * rate / sfreq), 1).astype(int)
+
+
+def check_not_flat(recording: Recording, transform: Transform) -> None:
+    """Raise if a channel is constant, and so cannot be standardised.
+
+    Vertices may be, as on the medial wall, and so may an EEG reference.
+    """
+    space = recording.space
+    if space.is_source:
+        return
+    first = recording.spans[0, 0]
+    reference = recording.read(first, first + 1)
+    flat = np.array([transform.modality_of(name) != "eeg" for name in space.ch_types])
+    for start, stop in recording.chunks():
+        if flat.any():
+            flat &= (recording.read(start, stop) == reference).all(axis=1)
+    if flat.any():
+        names = list_names([space.ch_names[i] for i in np.flatnonzero(flat)])
+        raise ValueError(
+            f"The signal of {names} is constant. Mark these channels as bad, or leave "
+            "them out with picks."
+        )
+
+
+def waveform(recording: Recording, transform: Transform) -> Signal:
+    """Return the signed samples."""
+    lengths = np.diff(recording.spans)[:, 0]
+    data = np.empty((lengths.sum(), len(recording.space)), np.float32)
+    origin, filled = None, 0
+    for start, stop in recording.chunks():
+        rows = transform.centre(recording.read(start, stop).T, recording.space)
+        if origin is None:  # an offset would use up the digits of float32
+            origin = rows[0].copy()
+        np.subtract(rows, origin, out=data[filled : filled + len(rows)])
+        filled += len(rows)
+    return _standardise(data, lengths, np.ones(len(data), np.int32), origin)
+
+
+def envelope(
+    recording: Recording,
+    transform: Transform,
+    fmin: float | None,
+    fmax: float | None,
+    rate: float,
+    smoothing: float | None,
+) -> Signal:
+    """Return the band's envelopes, averaged over each step and then smoothed."""
+    sfreq = recording.clock.sfreq
+    n_steps = count_steps(recording.spans, sfreq, rate)
+    data = np.empty((n_steps.sum(), len(recording.space)), np.float32)
+    lengths, filled = [], 0
+    for (start, stop), count in zip(recording.spans.tolist(), n_steps, strict=True):
+        span = transform.centre(recording.read(start, stop).T, recording.space).T
+        edges = np.round(np.arange(count) * sfreq / rate).astype(int)
+        lengths.append(np.diff(edges, append=stop - start))
+        size = max(_BLOCK_VALUES // (stop - start), 1)
+        for first in range(0, len(span), size):
+            # Less its first sample, a constant channel is exactly zero.
+            block = np.ascontiguousarray(span[first : first + size])
+            block = block - block[:, :1]
+            block -= block.mean(axis=1, keepdims=True)
+            amplitude = np.abs(analytic_signal(band_pass(block, sfreq, fmin, fmax)))
+            means = np.add.reduceat(amplitude, edges, axis=1) / lengths[-1]
+            if smoothing:
+                means = gaussian_filter1d(means, smoothing * rate)
+            data[filled : filled + count, first : first + size] = means.T
+        filled += count
+    return _standardise(data, n_steps, np.concatenate(lengths), 0.0)
+
+
+def _standardise(
+    data: np.ndarray,
+    span_steps: np.ndarray,
+    lengths: np.ndarray,
+    origin: np.ndarray | float | None,
+) -> Signal:
+    mean = data.mean(axis=0, dtype=np.float64).astype(np.float32)
+    data -= mean
+    scale = np.sqrt(np.einsum("tc,tc->c", data, data, dtype=np.float64) / len(data))
+    if not scale.any():
+        raise ValueError(
+            "The signal does not vary: all channels are equal, or the data are too "
+            "short. Check the data and picks."
+        )
+    data /= np.where(scale > 0, scale, 1).astype(np.float32)
+    bounds = np.concatenate([[0], np.cumsum(span_steps)])
+    return Signal(data, bounds, lengths, mean.astype(np.float64) + origin, scale)

@@ -1,0 +1,255 @@
+"""The time-delay embedded hidden Markov model."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import RngLike, check_option
+from .._docs import fill_doc
+from .._storage import storable
+from ..signals._recording import Recording
+from ._base import HiddenMarkovModel
+from ._docs import fill_hmm_doc
+from ._model import Decoding
+from ._posterior import Prior
+from ._projection import probed_axes, probes
+from ._signal import Signal, waveform
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WINDOW = 0.06  # seconds
+_MOST_LAGS = 15  # on each side, by default
+_MAP_PROBES = 64
+
+
+@storable
+@fill_hmm_doc
+class TDEHMM(HiddenMarkovModel):
+    """States of power and phase coupling, by a time-delay embedded HMM.
+
+    Each recording is standardised, each sample is joined with its neighbours at the
+    given lags, and the result is reduced to principal components. A state is a
+    zero-mean Gaussian of these, and so a cross-spectrum [1]_. Samples too near the
+    edge of a good span for their lags have no label.
+
+    Source signals need the same signs in every recording: see
+    :func:`~mne_microstates.preprocessing.align_signs`.
+
+    Parameters
+    ----------
+    %(n_states)s
+    lags : array-like of float | array-like of int | None
+        Any set of lags: floats are seconds, and integers samples, as in
+        ``range(-7, 8)``. ``None`` is a centred window of 60 ms, thinned to at most
+        31 lags.
+    n_components : int | float | None
+        Number of principal components, or the share of variance that they hold.
+        ``None`` takes twice the channels, within the rank of the data and at most
+        256. More components let in higher frequencies.
+    modality : 'auto' | 'eeg' | 'meg' | 'source'
+        ``'eeg'`` takes the average reference first. The states are always those of
+        the signed signals; ``'source'`` takes absolute values for the maps alone.
+        ``'auto'`` goes by channel type.
+    %(inference)s
+
+    Attributes
+    ----------
+    maps_ : ndarray, shape (n_states, n_channels)
+        The first eigenvector of each state's samples, as for a microstate. States
+        that differ in frequency or phase can have alike maps.
+    power_ : ndarray, shape (n_states, n_channels)
+        Variance of each channel in each state, relative to that over the recording.
+    %(hmm_attributes)s
+
+    References
+    ----------
+    .. [1] Vidaurre et al. (2018). Nature Communications 9, 2987.
+
+    Examples
+    --------
+    >>> import mne_microstates as ms
+    >>> model = ms.TDEHMM(6, rng=0).fit(raws)  # doctest: +SKIP
+    >>> segs = model.segment(raws)  # doctest: +SKIP
+    """
+
+    _keeps_units = True
+    power_: np.ndarray
+
+    def __init__(
+        self,
+        n_states: int = 12,
+        *,
+        lags: ArrayLike | None = None,
+        n_components: int | float | None = None,
+        modality: str = "auto",
+        covariance: str = "full",
+        stickiness: float = 10.0,
+        inference: str = "auto",
+        batch_size: int = 4,
+        forget_rate: float = 0.7,
+        n_init: int = 5,
+        max_iter: int = 500,
+        tol: float = 1e-4,
+        n_jobs: int | None = None,
+        rng: RngLike = None,
+    ) -> None:
+        self.n_states = n_states
+        self.lags = lags
+        self.n_components = n_components
+        self.modality = modality
+        self.covariance = covariance
+        self.stickiness = stickiness
+        self.inference = inference
+        self.batch_size = batch_size
+        self.forget_rate = forget_rate
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_jobs = n_jobs
+        self.rng = rng
+
+    @property
+    def lags_(self) -> np.ndarray:
+        """The lags in seconds, in rising order."""
+        self._check_fitted()
+        return self._projection.embedding.lags / self.sfreq_
+
+    @property
+    def autocovariances_(self) -> np.ndarray:
+        """Each state's covariance of the standardised channels at all pairs of lags.
+
+        The shape is (n_states, n_lags, n_channels, n_lags, n_channels). Only what the
+        components span is in it.
+        """
+        self._check_fitted()
+        patterns = self._projection.patterns()
+        flat = patterns.reshape(-1, patterns.shape[-1])
+        covariances = flat @ self._posterior.covariances @ flat.T
+        return covariances.reshape(-1, *patterns.shape[:2], *patterns.shape[:2])
+
+    @fill_doc
+    def plot_power(
+        self,
+        *,
+        ch_type: str | None = None,
+        src: mne.SourceSpaces | None = None,
+        axes: Any = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Plot each state's ``power_`` in decibels, on one colour scale.
+
+        Parameters
+        ----------
+        ch_type : str | None
+            Show only this channel type.
+        src : mne.SourceSpaces | None
+            The source space, to draw source maps at their positions.
+        axes : array-like of matplotlib.axes.Axes | None
+            One for each channel type and state. ``None`` makes a new figure.
+        %(show)s
+
+        Returns
+        -------
+        %(figure)s
+        """
+        from ..viz._signed_maps import plot_signed_maps
+
+        self._check_fitted()
+        decibels = 10 * np.log10(np.where(self.power_ > 0, self.power_, np.nan))
+        label, names = "Relative power (dB)", self.state_names_
+        return plot_signed_maps(
+            decibels, self._space, names, label, ch_type, src, axes, show
+        )
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_option("modality", self.modality, ("auto", "eeg", "meg", "source"))
+        if self.lags is None:
+            return
+        lags = np.asarray(self.lags)
+        numbers = lags.dtype.kind in "iuf" and np.isfinite(lags).all()
+        if lags.ndim != 1 or not lags.size or not numbers:
+            raise TypeError(
+                "lags must be a list of seconds or of whole samples, such as "
+                f"range(-7, 8), got {self.lags!r}."
+            )
+        if lags.dtype.kind == "f" and lags.any() and not (lags % 1).any():
+            raise ValueError(
+                "lags are floats, which count as seconds, but all are whole. For "
+                "samples, pass integers."
+            )
+
+    def _prior(self) -> Prior:
+        return Prior(True, self.covariance == "diag", float(self.stickiness))
+
+    def _choose_rate(self, sfreqs: Sequence[float]) -> float:
+        return sfreqs[0]
+
+    def _check_rate(self, sfreq: float) -> None:
+        if not np.isclose(sfreq, self.sfreq_, 1e-6):
+            raise ValueError(
+                f"The data are sampled at {sfreq:g} Hz, but the model's lags are at "
+                f"{self.sfreq_:g} Hz. Resample all recordings to one rate."
+            )
+
+    def _choose_lags(self) -> np.ndarray:
+        if self.lags is None:
+            side = max(int(_WINDOW * self.sfreq_ / 2 + 1e-9), 1)
+            stride = -(-side // _MOST_LAGS)
+            return stride * np.arange(-(side // stride), side // stride + 1)
+        lags = np.asarray(self.lags)
+        if lags.dtype.kind == "f":
+            lags = np.round(lags * self.sfreq_)
+        if len(np.unique(lags)) < len(lags):
+            raise ValueError(
+                f"Some lags fall on the same sample at {self.sfreq_:g} Hz. Give each "
+                "once."
+            )
+        return np.sort(lags).astype(np.int64)
+
+    def _default_components(self, n_channels: int) -> tuple[int, float]:
+        return min(2 * n_channels, 256), 1.0
+
+    def _signal(self, recording: Recording) -> Signal:
+        return waveform(recording, self._transform)
+
+    def _fields(
+        self, signal: Signal, steps: np.ndarray
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        scales = self._transform.channel_scales(self._space)
+        unsigned = np.isin(self._space.ch_types, list(self._types_with("source")))
+        for part, block in signal.blocks(steps):
+            block *= signal.scale / scales
+            block += signal.mean / scales
+            yield part, np.abs(block, out=block, where=unsigned)
+
+    def _gfp_divisor(self) -> float:
+        return self._transform.gfp_divisor(self._space)
+
+    def _map_sums(self, signal: Signal, decoding: Decoding) -> list[np.ndarray]:
+        steps, weights = decoding.steps, decoding.weights
+        directions = probes(len(self._space), _MAP_PROBES)
+        whole = len(directions) == directions.shape[1]
+        scatters = np.zeros((weights.shape[1], *directions.shape))
+        for state, scatter in enumerate(scatters):
+            for _, field in self._fields(signal, steps[decoding.path == state]):
+                scatter += field.T @ (field if whole else field @ directions)
+        power = sum(weights[part].T @ block**2 for part, block in signal.blocks(steps))
+        return [scatters, np.asarray(power), weights.sum(axis=0)]
+
+    def _set_maps(self, sums: list[np.ndarray], visited: np.ndarray) -> None:
+        scatters, power, samples = sums
+        directions = probes(len(self._space), _MAP_PROBES)
+        self.maps_, self.ignore_polarity_ = np.zeros_like(power), True
+        for state in np.flatnonzero(visited & scatters.any(axis=(1, 2))):
+            axis = probed_axes(scatters[state], directions, 1)[:, 0]
+            self.maps_[state] = axis * np.sign(axis[np.abs(axis).argmax()])
+        self.power_ = power / np.where(visited, samples, np.nan)[:, np.newaxis]
+
+    def _permute(self, order: np.ndarray) -> None:
+        super()._permute(order)
+        self.power_ = self.power_[order]

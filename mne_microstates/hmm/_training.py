@@ -1,0 +1,259 @@
+"""From recordings to components, and from those to a posterior for any n_states."""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import joblib
+import numpy as np
+
+from .._messages import warn
+from .._threads import count_threads, single_threaded_blas
+from ..signals._inputs import as_collection, each, is_collection, load, naming
+from ..signals._parallel import map_recordings
+from ..signals._recording import Recording
+from ..signals._samples import common_space
+from ..signals._space import Space
+from ..signals._transform import Transform
+from ._cohort import Cohort
+from ._inference import Fit, add_up, fit_batch, fit_stochastic
+from ._posterior import Counts, Observations, Posterior
+from ._projection import Embedding, Projection, principal_axes, probed_axes, probes
+from ._signal import Signal, check_not_flat
+
+if TYPE_CHECKING:
+    from ._base import HiddenMarkovModel
+
+_HELD_VALUES = 2**26  # 256 MB of float32
+_MOST_EMBEDDED = 2048  # channels times lags; beyond it the channels are reduced first
+_MOST_BASIS = 256
+_EXCERPT_STEPS, _PIECE_STEPS = 100_000, 500  # what stochastic inference starts from
+
+
+class Training:
+    """Recordings that are checked and reduced, whatever the number of states.
+
+    ``model`` is an unfitted copy of the estimator that can read and project data.
+    ``part`` is "all", or "train" or "test" of a split that holds out the last fifth
+    of each recording.
+    """
+
+    def __init__(
+        self, estimator: "HiddenMarkovModel", inst: Any, picks: Any, **selection: Any
+    ) -> None:
+        self.model = model = copy.copy(estimator)
+        self.n_threads = count_threads(model.n_jobs)
+        # Where joblib has workers, they take the place of threads.
+        self.recording_threads = (
+            1 if joblib.effective_n_jobs(None) > 1 else self.n_threads
+        )
+        self.items = list(as_collection(inst)) if is_collection(inst) else [load(inst)]
+        self._survey(
+            iter(self.items) if is_collection(inst) else self.items[0], picks, selection
+        )
+
+        n_values = self.n_steps.sum() * 3 * len(model._space)
+        large = len(self.items) > 1 and n_values > _HELD_VALUES
+        self.stochastic = model.inference == "stochastic" or (
+            model.inference == "auto" and large
+        )
+        self.cohort = Cohort(self.items, partial(model._read, **selection))
+        if not self.stochastic:
+            self.cohort = replace(self.cohort, held=list(self.cohort.map(_same)))
+        with single_threaded_blas():
+            self._find_components()
+
+    def infer(self, n_states: int, rng: np.random.Generator, part: str = "all") -> Fit:
+        """Return the posterior of a model with so many states."""
+        model = self.model
+        if self.stochastic:
+            seeds = rng.integers(2**63, size=len(self.items)).tolist()
+            share = _EXCERPT_STEPS / self.n_steps.sum()
+            excerpt = partial(_excerpt, self._observer(part), share)
+            parts = list(self.cohort.map(excerpt, arguments=seeds))
+        else:
+            parts = [_cut(observations, part) for observations in self._components]
+        observations = parts[0] if len(parts) == 1 else Observations.join(parts)
+        del parts
+        if len(observations) < n_states:
+            raise ValueError(
+                f"The data have {len(observations)} usable time steps, fewer than "
+                f"n_states={n_states}. Use fewer states or more data."
+            )
+        # Stochastic inference needs only a rough start, and its estimate is noisy.
+        tol = model.tol * (10 if self.stochastic else 1)
+        fit = fit_batch(
+            observations,
+            model._prior(),
+            n_states,
+            model.sfreq_,
+            n_init=model.n_init,
+            max_iter=model.max_iter,
+            tol=tol,
+            n_threads=self.n_threads,
+            rng=rng,
+        )
+        if not self.stochastic:
+            return fit
+        counts = fit.posterior.counts * (self.n_steps.sum() / len(observations))
+        del observations
+
+        def expect(posterior: Posterior, batch: list[int]) -> tuple[Counts, float]:
+            work = partial(_expect, self._observer(part), posterior)
+            return add_up(self.cohort.map(work, batch))
+
+        return fit_stochastic(
+            replace(fit.posterior, counts=counts),
+            expect,
+            len(self.items),
+            batch_size=model.batch_size,
+            forget_rate=model.forget_rate,
+            max_iter=model.max_iter,
+            tol=tol,
+            rng=rng,
+        )
+
+    def held_out(self, n_states: int, rng: np.random.Generator) -> float:
+        """Return the log likelihood a step of data that the states have not seen."""
+        with single_threaded_blas():
+            posterior = self.infer(n_states, rng, "train").posterior
+            work = partial(_likelihood, self._observer("test"), posterior)
+            total, n_steps = np.sum(list(self.cohort.map(work)), axis=0)
+        return float(total / n_steps)
+
+    def _survey(self, inst: Any, picks: Any, selection: dict[str, Any]) -> None:
+        """Check every recording, and settle the channels, the rate and the lags."""
+        model = self.model
+        describe = partial(_describe, model.modality, picks, selection)
+        spaces, sfreqs, spans = zip(
+            *map_recordings(describe, inst, None, "Checking"), strict=True
+        )
+        model._space = common_space(list(spaces))
+        model.sfreq_ = model._choose_rate(sfreqs)
+        embedding = Embedding(model._choose_lags())
+        model._projection = Projection(embedding, np.empty((0, 0)), np.empty(0))
+        counts = []
+        for index, item in enumerate(self.items):
+            if len(self.items) == 1:
+                counts.append(model._count_usable(spans[0], sfreqs[0]))
+                continue
+            with naming(item, index):
+                counts.append(model._count_usable(spans[index], sfreqs[index]))
+        self.n_steps = np.array(counts)
+        model._transform = Transform(model.modality, {})
+        if model._keeps_units and len(model._space.by_type()) > 1:
+            open_one = partial(Recording, like=model._space, **selection)
+            model._transform = Transform.learn(
+                model.modality, each(open_one, self.items)
+            )
+
+    def _find_components(self) -> None:
+        model = self.model
+        embedding, size = model._projection.embedding, len(model._space)
+        if size * len(embedding.lags) > _MOST_EMBEDDED:
+            size = int(np.clip(_MOST_EMBEDDED // len(embedding.lags), 2, _MOST_BASIS))
+            product = _total(self.cohort.map(partial(_probe, 2 * size)))
+            basis = probed_axes(product, probes(len(product), 2 * size), size)
+            embedding, size = replace(embedding, basis=basis), basis.shape[1]
+        scatter = partial(embedding.scatter, n_threads=self.recording_threads)
+        covariance = _total(self.cohort.map(scatter)) / self.n_steps.sum()
+        wanted = model.n_components
+        most, share = model._default_components(size)
+        if isinstance(wanted, float):
+            most, share = len(covariance), wanted
+        elif wanted is not None:
+            most, share = wanted, 1.0
+        variances, axes = principal_axes(covariance, most)
+        explained = np.cumsum(variances) / np.trace(covariance)
+        count = min(int(explained.searchsorted(share)) + 1, len(variances))
+        if wanted is not None and not isinstance(wanted, float) and count < wanted:
+            warn(f"n_components={wanted} exceeds the rank of the data; using {count}.")
+        model._projection = Projection(
+            embedding, np.ascontiguousarray(axes[:, :count]), variances[:count]
+        )
+        # Standardised channels have a variance of 1, also those that a basis cut.
+        total = np.trace(covariance)
+        if embedding.basis is not None:
+            total = len(model._space) * len(embedding.lags)
+        model.explained_variance_ = float(variances[:count].sum() / total)
+
+    @cached_property
+    def _components(self) -> list[Observations]:
+        return list(self.cohort.map(self._observer("all")))
+
+    def _observer(self, part: str) -> "_Observer":
+        return _Observer(self.model._projection, part, self.recording_threads)
+
+
+class _Observer:
+    """Projects a part of a signal; small enough to be sent to a worker."""
+
+    def __init__(self, projection: Projection, part: str, n_threads: int) -> None:
+        self.projection, self.part, self.n_threads = projection, part, n_threads
+
+    def __call__(self, signal: Signal) -> Observations:
+        return _cut(self.projection.apply(signal, self.n_threads), self.part)
+
+
+def _split(n_steps: int) -> int:
+    return n_steps - max(n_steps // 5, 1)
+
+
+def _cut(observations: Observations, part: str) -> Observations:
+    size = len(observations)
+    ranges = {
+        "all": (0, size),
+        "train": (0, _split(size)),
+        "test": (_split(size), size),
+    }
+    return observations.between(*ranges[part])
+
+
+def _excerpt(
+    observe: _Observer, share: float, signal: Signal, seed: int
+) -> Observations:
+    """Return pieces from all over a recording that make up a share of it."""
+    n_steps = len(observe.projection.embedding.steps(signal)[0])
+    stop = _split(n_steps) if observe.part == "train" else n_steps
+    piece = np.arange(n_steps) // _PIECE_STEPS
+    pieces = np.random.default_rng(seed).permutation(piece[stop - 1] + 1)
+    keep = np.isin(piece, pieces[: int(np.ceil(share * len(pieces)))])
+    keep[stop:] = False
+    return observe.projection.apply(signal, observe.n_threads, keep)
+
+
+def _expect(
+    observe: _Observer, posterior: Posterior, signal: Signal
+) -> tuple[Counts, float]:
+    return posterior.expect(observe(signal), observe.n_threads)
+
+
+def _likelihood(
+    observe: _Observer, posterior: Posterior, signal: Signal
+) -> tuple[float, int]:
+    observations = observe(signal)
+    return posterior.log_likelihood(observations, observe.n_threads), len(observations)
+
+
+def _describe(
+    modality: str, picks: Any, selection: dict[str, Any], inst: Any
+) -> tuple[Space, float, np.ndarray]:
+    recording = Recording(inst, picks=picks, modality=modality, **selection)
+    check_not_flat(recording, Transform(modality, {}))
+    return recording.space, recording.clock.sfreq, recording.spans
+
+
+def _probe(n_probes: int, signal: Signal) -> np.ndarray:
+    directions = probes(signal.data.shape[1], n_probes)
+    blocks = signal.blocks(np.arange(len(signal.data)))
+    return _total(block.T @ (block @ directions) for _, block in blocks)
+
+
+def _same(signal: Signal) -> Signal:
+    return signal
+
+
+def _total(arrays: Iterator[np.ndarray]) -> np.ndarray:
+    return np.asarray(sum(arrays))
