@@ -54,7 +54,7 @@ def kmeans(
             best = max([best, *offers], key=explained)
         best = search.refine(best, _FINAL)
         maps = unit_rows(best.run.maps[:, search.columns].astype(np.float64))
-        return _finish(data, maps, ignore_polarity), best.converged
+        return _finish(data, maps, ignore_polarity, max_iter), best.converged
 
 
 class _Search:
@@ -139,13 +139,15 @@ def _aligned_zeros(n_rows: int, n_columns: int) -> np.ndarray:
     return buffer[start : start + n_rows * n_columns].reshape(n_rows, n_columns)
 
 
-def _finish(data: np.ndarray, maps: np.ndarray, ignore_polarity: bool) -> np.ndarray:
+def _finish(
+    data: np.ndarray, maps: np.ndarray, ignore_polarity: bool, max_iter: int
+) -> np.ndarray:
     """Take textbook steps in float64, until the maps are their samples' eigenvectors.
 
     Among tens of thousands of samples, one in 10,000 may still be changing state.
     """
     labels = assign(data, maps, ignore_polarity)[0]
-    for _ in range(20):
+    for _ in range(max_iter):
         exact = centroids(data, labels, len(maps))
         maps = np.where(exact.any(axis=1, keepdims=True), exact, maps)
         before, labels = labels, assign(data, maps, ignore_polarity)[0]

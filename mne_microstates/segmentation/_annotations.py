@@ -29,9 +29,18 @@ def build_annotations(
         if clock.events is not None:  # still tells the epoch after others are dropped
             for extra, event in zip(extras, clock.events[rows].tolist(), strict=True):
                 extra["event_sample"] = event
+    shift = 0.0 if attached else clock.set_offset
+    onsets = clock.onsets(runs.start) - shift
+    durations = (runs.stop - runs.start) / clock.sfreq
+    if clock.kind == "raw" and not attached and onsets.size:
+        # set_annotations rounds to microseconds, and warns if that overshoots the end.
+        last = onsets[-1], durations[-1]
+        end = clock.starts[0] - shift, clock.times[-1] + 1 / clock.sfreq
+        excess = sum(round(t * 1e6) for t in last) - sum(round(t * 1e6) for t in end)
+        durations[-1] -= 1e-6 * max(excess, 0)
     return mne.Annotations(
-        clock.onsets(runs.start) - (0.0 if attached else clock.set_offset),
-        (runs.stop - runs.start) / clock.sfreq,
+        onsets,
+        durations,
         np.array([PREFIX + name for name in names])[runs.state],
         orig_time=clock.orig_time,
         extras=extras,

@@ -70,6 +70,8 @@ def _panels(axes: Any, n_rows: int, n_maps: int) -> np.ndarray:
     width = -(-n_maps // n_lines)
     size = (1.9 * width + 0.3, (1.9 * n_rows + 0.4) * n_lines)
     grid = axes_grid(axes, n_lines * n_rows, width, size)
+    if axes is None:  # room for the coloured boxes of the titles
+        grid[0, 0].figure.get_layout_engine().set(h_pad=0.1)
     grid = np.hstack(np.split(grid, n_lines))
     for unused in grid[:, n_maps:].flat:
         unused.remove()

@@ -1,0 +1,62 @@
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from planted import plant_raw
+
+import mne_microstates as ms
+from mne_microstates.viz._style import state_colors
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    raw = plant_raw()[0]
+    return raw, ms.ModKMeans(rng=0).fit(raw).rename(["$a_$", "B", "C", "D"])
+
+
+def test_maps_are_topomaps(fitted):
+    _, model = fitted
+    fig = model.plot(cmap="viridis")
+    fig.canvas.draw()
+    assert [ax.get_title() for ax in fig.axes][1:] == ["B", "C", "D"]
+    assert [ax.images[0].get_cmap().name for ax in fig.axes] == ["viridis"] * 4
+    assert_array_equal(model.to_evoked().data, model.maps_.T)
+    with pytest.raises(ValueError, match="must be 4 Matplotlib axes"):
+        model.plot(axes=plt.subplots(1, 3)[1])
+    with pytest.raises(TypeError, match="Use to_evoked"):
+        model.to_stc()
+
+
+def test_many_maps_without_positions():
+    model = ms.FixedMaps(np.eye(11), mne.create_info(11, 1.0, "eeg"))
+    with pytest.warns(RuntimeWarning, match="set_montage"):
+        assert [ax.get_title() for ax in model.plot().axes] == model.state_names_
+
+
+def test_gfp_is_coloured_by_state(fitted):
+    raw, model = fitted
+    seg = model.segment(raw)
+    axes = seg.plot(tmin=0, tmax=1).axes[0]
+    starts = seg.segments().query("onset <= 1")["start"]
+    colors = state_colors(4)[seg.labels[starts]]
+    assert_allclose(axes.collections[0].get_facecolors(), colors)
+    assert_array_equal(axes.lines[0].get_ydata(), seg.gfp[:251])
+
+
+def test_states_over_epochs(fitted):
+    raw, model = fitted
+    seg = model.segment(mne.make_fixed_length_epochs(raw, 1))
+    assert_allclose(
+        seg.plot().axes[0].images[0].get_array(), state_colors(4)[seg.labels]
+    )
+    assert_array_equal(seg.plot(epoch=2).axes[0].lines[0].get_ydata(), seg.gfp[2])
+    with pytest.raises(ValueError, match="below the number of epochs"):
+        seg.plot(epoch=99)
+
+
+def test_parameter_bars(fitted):
+    raw, model = fitted
+    seg = model.segment(raw)
+    bars = ms.viz.plot_parameters(seg, "duration").axes[0].patches
+    assert_allclose([bar.get_height() for bar in bars], 1e3 * seg.parameters().duration)
