@@ -14,12 +14,19 @@ from .._docs import fill_doc
 from .._storage import storable
 from ..cluster._base import Clusterer, MapModel
 from ..cluster._fixed import FixedMaps
+from ..cluster._kmeans import ModKMeans
 from ..cluster._sweep import CRITERIA, sweep_samples
 from ..signals._gfp import Peaks
 from ..signals._inputs import is_collection
 from ..signals._parallel import map_recordings
 from ._cohort import Cohort, read_cohort
-from ._individual import fit_to_labels, outlier_scores, permutation_mean, sort_maps
+from ._individual import (
+    fit_to_labels,
+    outlier_scores,
+    permutation_mean,
+    prefer_consensus,
+    sort_maps,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,6 +53,8 @@ class GroupMaps(MapModel):
         ``'pooled'`` clusters the peaks of all recordings at once [2]_.
         ``'permutation'`` clusters each recording and averages their maps, in the
         order that agrees best: each recording gives one map to each state.
+        Two-level k-means also starts once from these averages, and keeps that
+        result unless a restart beats it by more than a standard error.
     n_peaks : int | float | None
         Use this many of each recording's peaks (or samples), drawn at random, or
         this fraction of them if it is a float. ``None`` uses all.
@@ -338,6 +347,10 @@ class GroupMaps(MapModel):
                 model._adopt(permutation_mean(own, free, deepcopy(rng)), samples)
             else:
                 model._fit_samples(samples, deepcopy(rng))
+                if isinstance(model, ModKMeans):
+                    start = permutation_mean(own, free, deepcopy(rng))
+                    maps = prefer_consensus(model.maps_, start, own, free)
+                    model._adopt(maps, samples)
             self._individual = sort_maps(own, model.maps_, free)[0]
             self._individual_gev = cohort.gev[k]
         self.maps_, self.state_names_ = model.maps_, model.state_names_

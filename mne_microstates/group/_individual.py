@@ -49,6 +49,30 @@ def permutation_mean(
         return max(map(improve, starts), key=lambda result: result[0])[1]
 
 
+def prefer_consensus(
+    best: np.ndarray, start: np.ndarray, individual: np.ndarray, ignore_polarity: bool
+) -> np.ndarray:
+    """Return the k-means optimum reached from ``start``, unless ``best`` is better.
+
+    A few dozen maps have many optima that tie to within chance, and which is the
+    highest changes with the seed. So ``best`` must lead by more than the standard
+    error over recordings.
+    """
+    n_recordings, n_states, n_channels = individual.shape
+    data, maps, before = individual.reshape(-1, n_channels), start, np.empty(0)
+    with single_threaded_blas():
+        for _ in range(_MAX_ITER):
+            labels, projections = assign(data, maps, ignore_polarity)
+            if np.array_equal(labels, before):
+                break
+            maps, before = centroids(data, labels, n_states), labels
+        lead = assign(data, best, ignore_polarity)[1] ** 2 - projections**2
+    lead = lead.reshape(n_recordings, n_states).sum(axis=1)
+    if n_recordings < 2 or not maps.any(axis=1).all():
+        return best
+    return best if lead.mean() > lead.std(ddof=1) / np.sqrt(n_recordings) else maps
+
+
 def fit_to_labels(
     data: np.ndarray, recording: np.ndarray, maps: np.ndarray, ignore_polarity: bool
 ) -> tuple[np.ndarray, np.ndarray]:
