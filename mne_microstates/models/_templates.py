@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from .._checks import check_option
-from ..preprocessing._channels import sensor_positions
+from ..preprocessing._channels import sensor_positions, standard_names
 from ..signals._space import Space
 from ._scalp import canonical_maps, electrode_directions, interpolate
 
@@ -98,9 +98,11 @@ def _on_same_channels(
     """Return two sets of maps of one channel type with corresponding columns."""
     if space.is_source:
         return [maps, other]
-    known = set(other_space.ch_names)
-    shared = [name for name in space.ch_names if name in known]
-    columns, other_columns = space.index(shared), other_space.index(shared)
+    names, others = space.ch_names, other_space.ch_names
+    if space.ch_types[0] == "eeg":  # so that T3 is T7, and "EEG FP1" is Fp1
+        spelling = standard_names(names) | standard_names(others)
+        names, others = ([spelling.get(n, n) for n in one] for one in (names, others))
+    shared, columns, other_columns = np.intersect1d(names, others, return_indices=True)
     fewest = min(len(space), len(other_space))
     enough = len(shared) >= max(fewest / 2, 2)
     if space.ch_types[0] == "eeg":
