@@ -20,7 +20,7 @@ def parameter_table(
         One for each recording. The keys of a dict name the recordings.
     metadata : pandas.DataFrame | dict | list of dict | None
         A row for each recording, in the same order, with columns such as
-        ``subject`` and ``condition``.
+        ``subject`` and ``condition``. An index that has a name becomes a column.
 
     Returns
     -------
@@ -44,7 +44,9 @@ def describe_cohort(
     as_segmentations(segs[:1])
     rows = pd.DataFrame(index=range(len(segs)))
     if metadata is not None:
-        rows = pd.DataFrame(metadata).reset_index(drop=True)
+        rows = pd.DataFrame(metadata)
+        labels = [name for name in rows.index.names if name and name not in rows]
+        rows = (rows.reset_index(labels) if labels else rows).reset_index(drop=True)
         if len(rows) != len(segs):
             raise ValueError(
                 f"metadata has {len(rows)} rows for {len(segs)} segmentations. Give "

@@ -45,8 +45,8 @@ def plot_parameters(
         occurrence and GEV.
     by : str | None
         A column of the table, such as ``"condition"``, whose levels are compared
-        side by side. If the table has a ``subject`` column, lines join each
-        subject's values.
+        side by side, in the order of its categories if it has them. If the table
+        has a ``subject`` column, lines join each subject's values.
     axes : array-like of matplotlib.axes.Axes | None
         One for each parameter. ``None`` makes a new figure.
     %(show)s
@@ -69,6 +69,8 @@ def plot_parameters(
     check_option("by", by, [None, *table.columns])
     states = list(table["state"].unique())
     levels = [None] if by is None else list(table[by].dropna().unique())
+    if by is not None and isinstance(table[by].dtype, pd.CategoricalDtype):
+        levels = [level for level in table[by].cat.categories if level in levels]
     width = max(2.5, 0.9 + 0.25 * len(states) * len(levels))
     n_rows = 2 if len(parameters) % 2 == 0 and width * len(parameters) > 14 else 1
     n_columns = len(parameters) // n_rows
@@ -92,6 +94,7 @@ def plot_parameters(
             [literal(level) for level in levels],
             loc="outside upper center" if axes is None else "best",
             ncols=min(len(levels), 6),
+            title=literal(by),
             frameon=False,
         )
     return finish(grid, show)
