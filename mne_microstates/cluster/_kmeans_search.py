@@ -146,11 +146,17 @@ def _finish(
 
     Among tens of thousands of samples, one in 10,000 may still be changing state.
     """
-    labels = assign(data, maps, ignore_polarity)[0]
+
+    def members(maps: np.ndarray) -> np.ndarray:
+        labels, projections = assign(data, maps, ignore_polarity)
+        # A sample opposite to every map would push its map away, and labels cycle.
+        return labels if ignore_polarity else np.where(projections > 0, labels, -1)
+
+    labels = members(maps)
     for _ in range(max_iter):
         exact = centroids(data, labels, len(maps))
         maps = np.where(exact.any(axis=1, keepdims=True), exact, maps)
-        before, labels = labels, assign(data, maps, ignore_polarity)[0]
+        before, labels = labels, members(maps)
         if np.count_nonzero(labels != before) <= len(data) // 10_000:
             break
     return maps

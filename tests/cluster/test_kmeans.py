@@ -35,13 +35,14 @@ def test_result_is_a_fixed_point_of_the_textbook_step(n_channels, ignore_polarit
     data = plant(n_channels, 3, 2500, noise=n_channels**-0.5, centre=False)[0]
     model = ms.ModKMeans(3, samples="all", ignore_polarity=ignore_polarity, rng=0)
     products = model.fit(as_meg(data)).maps_ @ data
-    labels = (abs(products) if ignore_polarity else products).argmax(axis=0)
+    products = abs(products) if ignore_polarity else products
+    labels, best = products.argmax(axis=0), products.max(axis=0)
     explained = []
     for state, found in enumerate(model.maps_):
-        members = data[:, labels == state]
-        values, vectors = np.linalg.eigh(members @ members.T)
+        members = data[:, (labels == state) & (best > 0)]
+        vectors = np.linalg.eigh(members @ members.T)[1]
         assert abs(vectors[:, -1] @ found) == pytest.approx(1, abs=1e-10)
-        explained.append(values[-1] / np.sum(data**2))
+        explained.append(np.sum(best[labels == state] ** 2) / np.sum(data**2))
     assert model.gev_ == pytest.approx(sum(explained), abs=1e-7)
     assert explained == sorted(explained, reverse=True)
 
