@@ -1,3 +1,12 @@
+from ._measures import plot_measures
 from ._parameters import plot_parameters
+from ._sequence import plot_autoinformation, plot_onset_spectrum
+from ._transitions import plot_transitions
 
-__all__ = ["plot_parameters"]
+__all__ = [
+    "plot_autoinformation",
+    "plot_measures",
+    "plot_onset_spectrum",
+    "plot_parameters",
+    "plot_transitions",
+]

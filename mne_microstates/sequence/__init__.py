@@ -1,0 +1,5 @@
+"""Measures and tests of the order and timing of states."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,51 @@
+from ._autoinformation import MarkovBand, autoinformation, markov_band
+from ._change import TopographicChange, topographic_change
+from ._complexity import complexity
+from ._hurst import Fluctuations, detrended_fluctuation, hurst
+from ._iaaft import iaaft_surrogate
+from ._information import entropy, entropy_rate, excess_entropy, mutual_information
+from ._markov import GTest, markov_test, stationarity_test, symmetry_test
+from ._surrogate_test import SurrogateTest, surrogate_test
+from ._syntax import SyntaxTest, syntax_test
+from ._table import measure_table
+from ._timing import (
+    TimeDistribution,
+    dwell_times,
+    gfp_peak_rate,
+    interval_times,
+    onset_spectrum,
+)
+from ._transitions import expected_transition_matrix, transition_matrix
+
+__all__ = [
+    "Fluctuations",
+    "GTest",
+    "MarkovBand",
+    "SurrogateTest",
+    "SyntaxTest",
+    "TimeDistribution",
+    "TopographicChange",
+    "autoinformation",
+    "complexity",
+    "detrended_fluctuation",
+    "dwell_times",
+    "entropy",
+    "entropy_rate",
+    "excess_entropy",
+    "expected_transition_matrix",
+    "gfp_peak_rate",
+    "hurst",
+    "iaaft_surrogate",
+    "interval_times",
+    "markov_band",
+    "markov_test",
+    "measure_table",
+    "mutual_information",
+    "onset_spectrum",
+    "stationarity_test",
+    "surrogate_test",
+    "symmetry_test",
+    "syntax_test",
+    "topographic_change",
+    "transition_matrix",
+]

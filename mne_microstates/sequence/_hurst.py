@@ -1,0 +1,195 @@
+"""Detrended fluctuation analysis of the random walks that a sequence gives."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_number
+from .._docs import fill_doc
+from ._symbols import Symbols, UndefinedError, document
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_SPLITS = 10_000  # all splits of up to 14 states, or of 16
+_FEWEST_WINDOWS = 4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fluctuations:
+    """The result of :func:`detrended_fluctuation`.
+
+    Attributes
+    ----------
+    fluctuations : pandas.DataFrame
+        The RMS of the detrended walk: a row for each window in seconds, a column for
+        each split of the states.
+    exponents : pandas.Series
+        The slope of each column in logarithmic axes.
+    hurst : float
+        Their mean.
+    """
+
+    fluctuations: pd.DataFrame
+    exponents: pd.Series
+    hurst: float
+
+    @fill_doc
+    def plot(self, *, axes: "Axes | None" = None, show: bool = True) -> "Figure":
+        """Plot fluctuation against window, to judge whether a line fits.
+
+        Parameters
+        ----------
+        %(axes)s
+        %(show)s
+
+        Returns
+        -------
+        %(figure)s
+        """
+        from ..viz._sequence import plot_fluctuations
+
+        return plot_fluctuations(self, axes, show)
+
+    def __repr__(self) -> str:
+        windows = self.fluctuations.index
+        return (
+            f"<Fluctuations | Hurst exponent {self.hurst:.3f}, {len(self.exponents)} "
+            f"splits, windows of {windows[0]:g} to {windows[-1]:g} s>"
+        )
+
+
+@document
+def hurst(
+    seg: Any, *, min_window: float | None = None, max_window: float | None = None
+) -> float:
+    """Estimate the Hurst exponent (Van De Ville et al., 2010).
+
+    It is the mean exponent of :func:`detrended_fluctuation` over the balanced splits
+    of the states, so it involves no random choice.
+
+    Parameters
+    ----------
+    %(seg)s
+    min_window, max_window : float | None
+        As in :func:`detrended_fluctuation`.
+
+    Returns
+    -------
+    hurst : float
+        0.5 without memory, and more with long-range correlations. The states' own
+        duration raises it too, so compare it with that of a Markov chain.
+    """
+    return detrended_fluctuation(
+        seg, min_window=min_window, max_window=max_window
+    ).hurst
+
+
+@document
+def detrended_fluctuation(
+    seg: Any, *, min_window: float | None = None, max_window: float | None = None
+) -> Fluctuations:
+    """Measure how the fluctuation of the sequence's random walks grows with time.
+
+    Half the states that occur step up and half down; of an odd number, one rests.
+    Each walk loses its linear trend in disjoint windows within the stretches of
+    labels. The windows double for as long as the data hold four of them.
+
+    Parameters
+    ----------
+    %(seg)s
+    min_window : float | None
+        The shortest window in seconds. ``None`` is the power of two of samples that
+        is nearest to 0.25 s.
+    max_window : float | None
+        No window is longer than this many seconds.
+
+    Returns
+    -------
+    result : Fluctuations
+        The fluctuations and exponent of each split. Of more than 10,000 splits, a
+        fixed sample of that size is taken.
+    """
+    symbols = Symbols.of(seg)
+    symbols.n_present(2)
+    present = np.flatnonzero(symbols.counts())
+    windows, splits = _windows(symbols, min_window, max_window), _splits(len(present))
+    # A walk is linear in the states' own walks, so one scatter serves all splits.
+    squares = np.array(
+        [((splits @ _scatter(symbols, present, w)) * splits).sum(1) for w in windows]
+    )
+    if squares.min() < 1e-12:
+        raise UndefinedError(
+            "The state hardly ever changes within a window. Raise min_window, or use "
+            "more data."
+        )
+    slopes = np.polyfit(np.log(windows), np.log(squares) / 2, 1)[0]
+    names = np.array(symbols.names)[present]
+    titles = [f"{', '.join(names[s > 0])} | {', '.join(names[s < 0])}" for s in splits]
+    columns = pd.Index(titles, name="split")
+    seconds = pd.Index(np.array(windows) / symbols.sfreq, name="window")
+    return Fluctuations(
+        pd.DataFrame(np.sqrt(squares), seconds, columns),
+        pd.Series(slopes, columns, name="hurst"),
+        float(slopes.mean()),
+    )
+
+
+def _windows(
+    symbols: Symbols, min_window: float | None, max_window: float | None
+) -> list[int]:
+    sfreq, longest = symbols.sfreq, np.inf
+    window = 2 ** max(round(math.log2(sfreq / 4)), 2)
+    if min_window is not None:
+        window = round(check_number("min_window", min_window, 4 / sfreq) * sfreq)
+    if max_window is not None:
+        longest = round(check_number("max_window", max_window, positive=True) * sfreq)
+    windows = [
+        window << doubling
+        for doubling in range(int(symbols.lengths.max()).bit_length())
+    ]
+    windows = [
+        w
+        for w in windows
+        if w <= longest and np.sum(symbols.lengths // w) >= _FEWEST_WINDOWS
+    ]
+    if len(windows) < 2:
+        raise UndefinedError(
+            f"The Hurst exponent needs {_FEWEST_WINDOWS} unbroken windows of "
+            f"{2 * window / sfreq:g} s, twice min_window. Use longer data, lower "
+            "min_window or raise max_window."
+        )
+    return windows
+
+
+def _splits(k: int) -> np.ndarray:
+    """Return a row of steps for each balanced split, without its mirror image."""
+    half = k // 2
+    if math.comb(k, half) * math.comb(k - half, half) > 2 * _MOST_SPLITS:
+        steps = np.tile([1] * half + [-1] * half + [0] * (k % 2), (_MOST_SPLITS, 1))
+        return np.random.default_rng(0).permuted(steps, axis=1)
+    splits = []
+    for up in itertools.combinations(range(k), half):
+        others = [state for state in range(up[0], k) if state not in up]
+        for down in itertools.combinations(others, half):
+            splits.append([(s in up) - (s in down) for s in range(k)])
+    return np.array(splits)
+
+
+def _scatter(symbols: Symbols, states: np.ndarray, window: int) -> np.ndarray:
+    """Return the mean product of each two states' detrended walks."""
+    starts, ramp = symbols.positions(window, window), np.arange(window)
+    trends = np.linalg.qr(np.vander(ramp - ramp.mean(), 2))[0]
+    scatter, step = np.zeros((len(states),) * 2), 2**14 // window + 1
+    for first in range(0, len(starts), step):
+        labels = symbols.labels[starts[first : first + step, np.newaxis] + ramp]
+        steps = (labels.ravel() == states[:, np.newaxis]).reshape(-1, window)
+        walks = steps.cumsum(axis=1, dtype=np.float64)
+        residuals = (walks - walks @ trends @ trends.T).reshape(len(states), -1)
+        scatter += residuals @ residuals.T
+    return scatter / (len(starts) * window)

@@ -1,0 +1,118 @@
+"""Stationary surrogates with the data's spectra, cross-spectra and distributions."""
+
+from typing import Any
+
+import numpy as np
+from scipy import fft
+from scipy.signal.windows import tukey
+
+from .._checks import RngLike, check_int, check_option, make_rng
+from .._docs import fill_doc
+from ..signals._inputs import one_or_each
+from ..signals._recording import Recording
+
+_TAPER = 0.04  # seconds at each end of a span
+_SHORTEST = 8  # samples; a shorter span has no phases to speak of
+
+
+@fill_doc
+def iaaft_surrogate(
+    inst: Any,
+    *,
+    exact: str = "spectrum",
+    max_iter: int = 20,
+    picks: Any = None,
+    reject_by_annotation: bool = True,
+    rng: RngLike = None,
+) -> Any:
+    """Make a multivariate IAAFT surrogate (Schreiber & Schmitz, 2000).
+
+    It keeps each channel's power spectrum and distribution of values, and the
+    cross-spectra, but is otherwise random: a stationary linear process. Each good
+    span is treated on its own; bad samples and other channels stay as they are.
+
+    Parameters
+    ----------
+    %(inst)s
+    exact : 'spectrum' | 'amplitudes'
+        Which of the two alternating steps comes last, and so holds exactly. Exact
+        amplitudes add a little broadband noise, which adds GFP peaks to filtered
+        data and breaks the average reference.
+    max_iter : int
+        Most iterations; they stop earlier once one gains less than 5%. With 0, only
+        the phases are randomised.
+    %(picks)s
+    %(reject_by_annotation)s
+    %(rng)s
+
+    Returns
+    -------
+    surrogate : Raw | Epochs | Evoked | SourceEstimate
+        A copy with the surrogate data. A list for several recordings.
+
+    Notes
+    -----
+    The spectrum is taken with the outer 40 ms of the span tapered. Otherwise the jump
+    from its last sample to its first would spread through the surrogate as noise.
+    """
+    check_option("exact", exact, ("spectrum", "amplitudes"))
+    check_int("max_iter", max_iter, 0)
+    generator = make_rng(rng)
+
+    def make(one: Any) -> Any:
+        recording = Recording(
+            one, picks=picks, reject_by_annotation=reject_by_annotation
+        )
+        return surrogate_of(recording, exact, max_iter, generator)
+
+    return one_or_each(make, inst)
+
+
+def surrogate_of(
+    recording: Recording, exact: str, max_iter: int, rng: np.random.Generator
+) -> Any:
+    """Return a copy of the MNE object with a surrogate in each good span."""
+    data = recording.read_rows(0, recording.clock.size).copy()
+    n_taper = _TAPER * recording.clock.sfreq
+    for start, stop in recording.spans.tolist():
+        if stop - start >= _SHORTEST:
+            span = data[:, start:stop]
+            span[:] = _iaaft(span, n_taper, exact, max_iter, rng)
+    return recording.with_data(data)
+
+
+def _iaaft(
+    data: np.ndarray,
+    n_taper: float,
+    exact: str,
+    max_iter: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    n_times = data.shape[1]
+    mean, scale = data.mean(axis=1, keepdims=True), data.std(axis=1, keepdims=True)
+    standard = (data - mean) / np.where(scale > 0, scale, 1)
+    taper = tukey(n_times + 2, min(2 * n_taper / n_times, 0.5))[1:-1]
+    target = fft.rfft(standard * taper / np.sqrt(np.mean(taper**2)))
+    target[:, 0] = 0
+    values = np.sort(standard, axis=1)
+    # One turn for all channels at each frequency leaves the cross-spectra as they are.
+    turns, error = fft.rfft(rng.standard_normal(n_times)), np.inf
+    for iteration in range(max_iter + 1):
+        surrogate = fft.irfft(target * np.exp(1j * np.angle(turns)), n_times)
+        if iteration == max_iter:
+            break
+        ranked = _with_values(surrogate, values)
+        previous, error = error, np.linalg.norm(ranked - surrogate)
+        if error >= 0.95 * previous:
+            break
+        turns = np.einsum("cf,cf->f", fft.rfft(ranked), target.conj())
+    if exact == "amplitudes":
+        return _with_values(surrogate, np.sort(data, axis=1))
+    return mean + scale * surrogate
+
+
+def _with_values(data: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Put each row's sorted ``values`` in the rank order of ``data``."""
+    ranked = np.empty_like(data)
+    np.put_along_axis(ranked, data.argsort(axis=1), values, axis=1)
+    return ranked

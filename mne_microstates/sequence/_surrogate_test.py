@@ -1,0 +1,171 @@
+"""Whether state statistics go beyond those of a stationary linear process."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+import pandas as pd
+from mne.utils import verbose
+from sklearn.base import clone
+
+from .._checks import RngLike, check_int, check_option, make_rng
+from .._docs import fill_doc
+from .._messages import progress
+from .._permutation import permutation_pvalue
+from ..cluster._fixed import FixedMaps
+from ..models._base import StateModel
+from ..signals._recording import Recording
+from ._iaaft import surrogate_of
+from ._table import MEASURES, check_measures
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_USUAL = (
+    "gev",
+    "duration",
+    "hurst",
+    "complexity",
+    "coverage_sd",
+    "duration_sd",
+    "occurrence_sd",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SurrogateTest:
+    """The result of :func:`surrogate_test`. Each Series is indexed by measure.
+
+    Attributes
+    ----------
+    observed : pandas.Series
+        The measures of the data.
+    null : pandas.DataFrame
+        Those of the surrogates, a row for each.
+    statistic : pandas.Series
+        The z-scores: observed less the surrogates' mean, over their standard
+        deviation.
+    pvalue : pandas.Series
+        Two-sided, from the rank among the surrogates; not corrected over measures.
+    """
+
+    observed: pd.Series
+    null: pd.DataFrame
+    statistic: pd.Series
+    pvalue: pd.Series
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Put the result into one table.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            A row for each measure: ``observed``, the surrogates' ``mean`` and ``sd``,
+            ``z`` and ``pvalue``.
+        """
+        null = {"mean": self.null.mean(), "sd": self.null.std()}
+        tests = {"z": self.statistic, "pvalue": self.pvalue}
+        return pd.DataFrame({"observed": self.observed} | null | tests)
+
+    @fill_doc
+    def plot(self, *, axes: "Axes | None" = None, show: bool = True) -> "Figure":
+        """Plot the z-score of each measure beside those of the surrogates.
+
+        Parameters
+        ----------
+        %(axes)s
+        %(show)s
+
+        Returns
+        -------
+        %(figure)s
+        """
+        from ..viz._surrogates import plot_surrogate_test
+
+        return plot_surrogate_test(self, axes, show)
+
+    def __repr__(self) -> str:
+        scores = ", ".join(f"{name} {z:.1f}" for name, z in self.statistic.items())
+        return f"<SurrogateTest | {len(self.null)} surrogates; z of {scores}>"
+
+
+@verbose
+@fill_doc
+def surrogate_test(
+    inst: Any,
+    model: Any,
+    *,
+    measures: str | Sequence[str] | None = None,
+    n_surrogates: int = 100,
+    refit: bool = True,
+    rng: RngLike = None,
+    verbose: Any = None,
+    **options: Any,
+) -> SurrogateTest:
+    """Compare the state statistics of a recording with those of its surrogates.
+
+    Clustering finds states in any data. This asks whether their statistics differ
+    from those of :func:`iaaft_surrogate`, which has none (Tait & Zhang, 2022).
+
+    Parameters
+    ----------
+    %(one_inst)s
+    model : estimator
+        A fitted model, which is not changed.
+    measures : str | list of str | None
+        Columns of :func:`measure_table`, other than its tests. ``None`` takes the
+        paper's: GEV, duration, Hurst exponent, complexity and the three standard
+        deviations over states.
+    n_surrogates : int
+        Number of surrogates. The least p-value is ``2 / (n_surrogates + 1)``.
+    refit : bool
+        Whether a copy of the estimator is fitted to the data and to each surrogate.
+        ``False`` keeps the model's maps, which is faster, but fair only if they
+        were not fitted to this recording. Fixed maps are always kept.
+    %(rng)s
+    %(verbose)s
+    **options
+        Passed to the model's ``segment``.
+
+    Returns
+    -------
+    result : SurrogateTest
+        The z-score and p-value of each measure.
+    """
+    if not isinstance(model, StateModel):
+        raise TypeError(f"model must be an estimator, got {type(model).__name__}.")
+    model._check_fitted()
+    names = check_measures(_USUAL if measures is None else measures, list(MEASURES))
+    check_int("n_surrogates", n_surrogates, 2)
+    check_option("refit", refit, (True, False))
+    keys = ("tmin", "tmax", "reject_by_annotation")
+    selection = {key: options[key] for key in keys if key in options}
+    recording = Recording(inst, like=model._space, partial=True, **selection)
+    picks = None if recording.space.is_source else recording.space.ch_names
+    estimator, generator = getattr(model, "estimator", model), make_rng(rng)
+
+    def measure(data: Any) -> list[float]:
+        fitted = model
+        with mne.use_log_level("warning"):
+            if refit and not isinstance(model, FixedMaps):
+                fitted = clone(estimator)
+                if "rng" in fitted.get_params():
+                    fitted.set_params(rng=int(generator.integers(2**31)))
+                fitted.fit(data, picks=picks, **selection)
+            seg = fitted.segment(data, **options)
+        return [MEASURES[name](seg) for name in names]
+
+    index = pd.Index(names, name="measure")
+    observed = pd.Series(measure(recording.inst), index, name="observed")
+    rows = [
+        measure(surrogate_of(recording, "spectrum", 20, generator))
+        for _ in progress(range(n_surrogates), "Surrogates")
+    ]
+    null = pd.DataFrame(rows, columns=index)
+    z = (observed - null.mean()) / null.std().where(null.max() > null.min())
+    tails = [permutation_pvalue(sign * observed, sign * null) for sign in (1, -1)]
+    pvalue = pd.Series(np.minimum(2 * np.minimum(*tails), 1), index, name="pvalue")
+    return SurrogateTest(observed, null, z.rename("z"), pvalue)

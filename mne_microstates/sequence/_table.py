@@ -1,0 +1,156 @@
+"""Every scalar measure of a cohort, in one table."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from mne.utils import verbose
+
+from .._checks import RngLike, check_int, check_option, make_rng
+from .._docs import fill_doc
+from .._messages import list_names, progress, warn
+from .._threads import thread_map
+from ..segmentation._segmentation import Segmentation
+from ..segmentation._table import describe_cohort, join_cohort
+from ._complexity import complexity
+from ._hurst import hurst
+from ._information import entropy, entropy_rate, excess_entropy
+from ._markov import GTest, markov_test, stationarity_test, symmetry_test
+from ._symbols import UndefinedError
+from ._syntax import syntax_test
+from ._timing import dwell_times, gfp_peak_rate
+
+
+def _mean_duration(seg: Segmentation) -> float:
+    times = np.concatenate(list(dwell_times(seg).times.values()))
+    if not times.size:
+        raise UndefinedError("Every segment is cut by an edge. Use longer data.")
+    return float(times.mean())
+
+
+def _spread(seg: Segmentation, parameter: str) -> float:
+    return float(seg.parameters()[parameter].std())
+
+
+MEASURES: dict[str, Callable[..., float]] = {
+    "gev": lambda seg: seg.gev,
+    "duration": _mean_duration,
+    "occurrence": lambda seg: float(seg.parameters()["occurrence"].sum()),
+    "gfp_peak_rate": lambda seg: np.nan if seg.gfp is None else gfp_peak_rate(seg),
+    "coverage_sd": partial(_spread, parameter="coverage"),
+    "duration_sd": partial(_spread, parameter="duration"),
+    "occurrence_sd": partial(_spread, parameter="occurrence"),
+    "entropy": entropy,
+    "entropy_rate": entropy_rate,
+    "excess_entropy": excess_entropy,
+    "hurst": hurst,
+    "complexity": complexity,
+}
+_TESTS: dict[str, Callable[..., GTest]] = {
+    **{f"markov{order}": partial(markov_test, order=order) for order in range(3)},
+    "symmetry": symmetry_test,
+    "stationarity": stationarity_test,
+    "syntax": syntax_test,
+}
+
+
+@verbose
+@fill_doc
+def measure_table(
+    segmentations: Sequence[Segmentation] | Mapping[str, Segmentation],
+    metadata: Any = None,
+    *,
+    measures: str | Sequence[str] | None = None,
+    n_permutations: int | None = None,
+    n_jobs: int | None = None,
+    rng: RngLike = None,
+    verbose: Any = None,
+) -> pd.DataFrame:
+    """Compute every scalar measure of each recording of a cohort.
+
+    Parameters
+    ----------
+    segmentations : list of Segmentation | dict
+        One for each recording. The keys of a dict name the recordings.
+    metadata : pandas.DataFrame | dict | list of dict | None
+        A row for each recording, in the same order.
+    measures : str | list of str | None
+        Some of the measures and tests below. ``None`` is all.
+    n_permutations : int | None
+        With a number, each test also gives a p-value, from that many permutations.
+    %(n_jobs)s
+    %(rng)s
+    %(verbose)s
+
+    Returns
+    -------
+    table : pandas.DataFrame
+        A row for each recording: ``recording``, the metadata, and these columns.
+
+        ``gev``, ``duration``, ``occurrence``
+            Over all states: the explained variance, the mean seconds of a segment,
+            and the segments per second.
+        ``coverage_sd``, ``duration_sd``, ``occurrence_sd``
+            The standard deviation of the parameter over the states.
+        ``gfp_peak_rate``, ``entropy``, ``entropy_rate``, ``excess_entropy``, \
+``hurst``, ``complexity``
+            The functions of these names, with their defaults.
+        ``<test>_g``, ``<test>_p``
+            G, which grows with the length of the data, and the p-value of the tests
+            ``markov0``, ``markov1``, ``markov2``, ``symmetry``, ``stationarity`` and
+            ``syntax``.
+
+        What a recording is too short for is NaN, with a warning.
+    """
+    segs, recordings = describe_cohort(segmentations, metadata)
+    names = check_measures(measures, [*MEASURES, *_TESTS])
+    if n_permutations is not None:
+        check_int("n_permutations", n_permutations)
+    seeds = make_rng(rng).integers(2**63, size=len(segs)).tolist()
+    undefined: dict[str, dict[int, str]] = {name: {} for name in names}
+
+    def measure(index: int) -> pd.DataFrame:
+        row: dict[str, float] = {}
+        for name in names:
+            parts = ["_g", "_p"][: 1 + bool(n_permutations)] if name in _TESTS else [""]
+            try:
+                values = _values(name, segs[index], n_permutations, seeds[index])
+            except UndefinedError as error:
+                undefined[name][index], values = str(error), [np.nan, np.nan]
+            row |= {name + p: value for p, value in zip(parts, values, strict=False)}
+        return pd.DataFrame([row])
+
+    rows = thread_map(measure, range(len(segs)), n_jobs)
+    table = join_cohort(recordings, list(progress(rows, "Measures", len(segs))))
+    lines = [
+        f"{name} (recording "
+        f"{list_names([str(table['recording'][i]) for i in sorted(found)])}): "
+        f"{found[min(found)]}"
+        for name, found in undefined.items()
+        if found
+    ]
+    if lines:
+        warn(
+            "\n".join(["Some measures are NaN; leave them out with measures.", *lines])
+        )
+    return table
+
+
+def check_measures(measures: Any, known: Sequence[str]) -> list[str]:
+    """Return the names that ``measures`` asks for; ``None`` is all that are known."""
+    measures = known if measures is None else measures
+    names = [measures] if isinstance(measures, str) else list(dict.fromkeys(measures))
+    for name in names or [None]:
+        check_option("measures", name, known)
+    return names
+
+
+def _values(
+    name: str, seg: Segmentation, n_permutations: int | None, seed: int
+) -> list[float]:
+    if name in MEASURES:
+        return [MEASURES[name](seg)]
+    result = _TESTS[name](seg, n_permutations=n_permutations or 1, rng=seed)
+    return [result.statistic, result.pvalue]

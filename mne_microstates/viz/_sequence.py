@@ -1,0 +1,174 @@
+"""Curves that describe a state sequence."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._checks import check_option
+from .._docs import fill_doc
+from ._style import despine, finish, literal, one_axes, state_colors
+
+if TYPE_CHECKING:
+    from ..sequence._autoinformation import MarkovBand
+    from ..sequence._hurst import Fluctuations
+    from ..sequence._timing import TimeDistribution
+
+_SIZE = (5.6, 3.4)
+
+
+@fill_doc
+def plot_autoinformation(
+    curves: Any, *, axes: Axes | None = None, show: bool = True
+) -> Figure:
+    """Plot auto-information against lag, on a logarithmic axis.
+
+    Parameters
+    ----------
+    curves : pandas.Series | list of pandas.Series | dict
+        Results of :func:`~mne_microstates.sequence.autoinformation`. A list is drawn
+        as its mean and interquartile range. A dict holds either for each condition.
+    %(axes)s
+    %(show)s
+
+    Returns
+    -------
+    %(figure)s
+    """
+    named = curves if isinstance(curves, Mapping) else {"": curves}
+    tables = [_side_by_side(group) for group in list(named.values()) or [[]]]
+    axes, lines = one_axes(axes, _SIZE), []
+    for table, color in zip(tables, state_colors(len(tables)), strict=True):
+        lines += axes.plot(table.index, table.mean(axis=1), color=color)
+        if table.shape[1] > 1:
+            low, high = table.quantile([0.25, 0.75], axis=1).to_numpy()
+            axes.fill_between(table.index, low, high, color=color, alpha=0.25, lw=0)
+    if named is curves:
+        axes.legend(lines, [literal(name) for name in named], frameon=False)
+    _label_information(axes, str(tables[0].columns[0]))
+    return finish(axes, show)
+
+
+def plot_markov_band(band: "MarkovBand", axes: Axes | None, show: bool) -> Figure:
+    """Draw the auto-information over the band of its surrogates."""
+    axes, lags = one_axes(axes, _SIZE), band.observed.index
+    axes.plot(lags, band.observed, color=state_colors(1)[0], label="Observed", zorder=3)
+    label = f"Markov chains ({100 * (1 - band.alpha):g}%)"
+    axes.fill_between(lags, band.lower, band.upper, color="0.82", lw=0, label=label)
+    axes.plot(lags, band.mean, color="0.5", linewidth=0.8)
+    axes.legend(frameon=False)
+    _label_information(axes, str(band.observed.name))
+    return finish(axes, show)
+
+
+def _side_by_side(group: Any) -> pd.DataFrame:
+    series = list(group) if isinstance(group, list | tuple) else [group]
+    if not series or not all(isinstance(one, pd.Series) for one in series):
+        raise TypeError("curves must hold results of sequence.autoinformation.")
+    if not all(one.index.equals(series[0].index) for one in series):
+        raise ValueError("The curves differ in their lags. Use one sfreq and max_lag.")
+    return pd.concat(series, axis=1)
+
+
+def _label_information(axes: Axes, name: str) -> None:
+    text = "Partial auto-information" if "partial" in name else "Auto-information"
+    unit = "share of entropy" if "normalized" in name else "bits"
+    axes.set(xlabel="Lag (s)", ylabel=f"{text} ({unit})")
+    if axes.dataLim.ymax > 0:
+        axes.set_yscale("log")
+    axes.margins(x=0)
+    despine(axes)
+
+
+def plot_fluctuations(result: "Fluctuations", axes: Axes | None, show: bool) -> Figure:
+    """Draw each split's fluctuations, their mean, and the line that fits it."""
+    axes, table = one_axes(axes, (4.6, 3.6)), result.fluctuations
+    windows, mean = table.index.to_numpy(), np.log(table.to_numpy()).mean(axis=1)
+    offsets, color = np.log(windows) - np.log(windows).mean(), state_colors(1)[0]
+    splits = axes.loglog(
+        windows, table.iloc[:, :: table.shape[1] // 50 + 1], c="0.8", lw=0.8
+    )
+    splits[0].set_label("Splits of the states")
+    axes.plot(windows, np.exp(mean), "o", color=color, markersize=5)
+    fit = np.exp(mean.mean() + result.hurst * offsets)
+    axes.plot(windows, fit, color=color, label=f"H = {result.hurst:.2f}")
+    flat = fit[0] * np.sqrt(windows / windows[0])
+    axes.plot(windows, flat, "--", color="0.3", lw=1, label="H = 0.5 (no memory)")
+    axes.set(xlabel="Window (s)", ylabel="Fluctuation (steps)")
+    axes.legend(frameon=False)
+    despine(axes)
+    return finish(axes, show)
+
+
+def plot_times(
+    result: "TimeDistribution", kind: str, axes: Axes | None, show: bool
+) -> Figure:
+    """Draw each state's distribution of dwell or interval times."""
+    check_option("kind", kind, ("survival", "histogram"))
+    everything = np.concatenate(list(result.times.values()))
+    if not everything.size:
+        raise ValueError(f"There are no {result.kind} times. Use longer data.")
+    axes = one_axes(axes, _SIZE)
+    if kind == "survival":
+        table = result.survival()
+        table = table.where(table.shift(fill_value=1) > 0)
+        axes.set(yscale="log", ylabel="Share that are longer")
+    else:
+        # Bins of whole samples, or their counts would alternate.
+        longest = np.quantile(everything, 0.99) * result.sfreq
+        width = np.ceil(longest / 30)
+        edges = (np.arange(0, longest + width, width) + 0.5) / result.sfreq
+        above = result.survival(edges)
+        table = (100 * -above.diff(axis=0)).shift(-1).ffill()
+        axes.set(ylabel=f"Share in bins of {1000 * width / result.sfreq:.3g} ms (%)")
+    _state_lines(axes, table.set_axis(1000 * table.index), drawstyle="steps-post")
+    axes.set(xlabel=f"{result.kind.capitalize()} time (ms)", xlim=(0, None))
+    return finish(axes, show)
+
+
+@fill_doc
+def plot_onset_spectrum(
+    power: pd.DataFrame, *, axes: Axes | None = None, show: bool = True
+) -> Figure:
+    """Plot the spectrum of each state's onsets.
+
+    Parameters
+    ----------
+    power : pandas.DataFrame
+        The result of :func:`~mne_microstates.sequence.onset_spectrum`, or the mean of
+        several.
+    %(axes)s
+    %(show)s
+
+    Returns
+    -------
+    %(figure)s
+    """
+    if not isinstance(power, pd.DataFrame):
+        raise TypeError("power must be the result of sequence.onset_spectrum.")
+    axes = one_axes(axes, _SIZE)
+    _state_lines(axes, power)
+    axes.set(xlabel="Frequency (Hz)", ylabel="Power of onsets", ylim=(0, None))
+    axes.margins(x=0)
+    return finish(axes, show)
+
+
+def _state_lines(axes: Axes, table: pd.DataFrame, **style: Any) -> None:
+    colors = state_colors(table.shape[1])
+    lines = [
+        axes.plot(table.index, values, color=color, linewidth=1.3, **style)[0]
+        for values, color in zip(table.to_numpy().T, colors, strict=True)
+    ]
+    axes.legend(
+        lines,
+        [literal(name) for name in table],
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        ncols=len(lines) // 13 + 1,
+        handlelength=1,
+        frameon=False,
+    )
+    despine(axes)

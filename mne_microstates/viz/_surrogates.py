@@ -1,0 +1,64 @@
+"""Data beside what they would be without states."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from ..sequence._change import usable
+from ._measures import MEASURE_LABELS
+from ._style import axes_grid, despine, finish, one_axes, state_colors
+
+if TYPE_CHECKING:
+    from ..sequence._change import TopographicChange
+    from ..sequence._surrogate_test import SurrogateTest
+
+
+def plot_surrogate_test(
+    result: "SurrogateTest", axes: Axes | None, show: bool
+) -> Figure:
+    """Draw each measure's z-score on the row of its surrogates' z-scores."""
+    null = ((result.null - result.null.mean()) / result.null.std()).to_numpy()
+    rows = np.arange(null.shape[1])
+    axes = one_axes(axes, (5.6, 1.3 + 0.35 * len(rows)))
+    heights = rows + np.linspace(-0.2, 0.2, len(null))[:, np.newaxis]
+    axes.plot(null.ravel(), heights.ravel(), ".", c="0.7", ms=3, label="Surrogates")
+    axes.plot(result.statistic, rows, "D", color=state_colors(1)[0], label="Observed")
+    axes.axvline(0, color="0.3", linewidth=0.6)
+    axes.set_yticks(rows, [MEASURE_LABELS[name][0] for name in result.null])
+    axes.set(xlabel="z-score", ylim=(len(rows) - 0.5, -0.5))
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    despine(axes)
+    return finish(axes, show)
+
+
+def plot_topographic_change(
+    result: "TopographicChange", axes: Any, show: bool
+) -> Figure:
+    """Draw the joint density of GFP and change, and the product of its margins."""
+    panels = axes_grid(axes, 1, 2, (7.6, 3.5))[0]
+    kept = usable(result.gfp, result.dissimilarity)
+    gfp, change = result.gfp[kept], result.dissimilarity[kept]
+    gfp = gfp / np.median(gfp)
+    n_bins = int(np.clip(np.sqrt(gfp.size) / 3, 10, 60))
+    edges = [
+        np.geomspace(*np.quantile(v, [1e-3, 1 - 1e-3]), n_bins) for v in (gfp, change)
+    ]
+    joint = np.histogram2d(gfp, change, edges)[0]
+    independent = np.outer(joint.sum(axis=1), joint.sum(axis=0)) / joint.sum()
+    titles = (f"Observed (r = {result.correlation:.2f})", "If independent")
+    for panel, counts, title in zip(panels, (joint, independent), titles, strict=True):
+        mesh = panel.pcolormesh(
+            *edges, counts.T, cmap="Blues", vmin=0, vmax=joint.max()
+        )
+        panel.set(xscale="log", yscale="log", xlabel="GFP / median", title=title)
+        for axis in (panel.xaxis, panel.yaxis):
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
+        despine(panel)
+    panels[0].set_ylabel("Dissimilarity to the sample before")
+    panels[1].figure.colorbar(mesh, ax=panels[1], label="Samples")
+    return finish(panels, show)
