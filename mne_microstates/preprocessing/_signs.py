@@ -1,0 +1,239 @@
+"""Making the arbitrary signs of source signals agree between recordings."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from mne.utils import verbose
+from numpy.typing import ArrayLike
+
+from .._checks import check_number
+from .._compile import kernel
+from .._docs import fill_doc
+from ..signals._inputs import as_collection, is_collection, one_or_each
+from ..signals._parallel import map_recordings
+from ..signals._recording import Recording
+
+_MOST_CHANNELS = 1024
+_MOST_LAGS = 10
+_RIDGE = 0.05  # added to unit variances: smooth or rank-deficient data need it
+_N_STARTS = 4
+
+
+@verbose
+@fill_doc
+def align_signs(
+    insts: Any,
+    *,
+    max_lag: float = 0.04,
+    picks: Any = None,
+    reject_by_annotation: bool = True,
+    n_jobs: int | None = None,
+    verbose: Any = None,
+) -> np.ndarray:
+    """Find the sign of each channel that makes recordings agree.
+
+    Source reconstruction leaves each signal's sign arbitrary, so phase relations
+    cancel over a group. The signs returned make the lagged partial correlations
+    between channels as alike as they can be over the recordings [1]_.
+
+    Some signs cannot be known: that of a whole recording, that of a channel in all
+    recordings at once, and that between sets of channels that are unrelated. The
+    first recording keeps its signs, and the others keep at least half of theirs.
+
+    Parameters
+    ----------
+    insts : list
+        Two or more recordings with the same channels in the same order, at one
+        sampling rate; or their paths or loaders.
+    max_lag : float
+        The longest lag in seconds. Up to ten lags reach it, in both directions.
+    %(picks)s
+    %(reject_by_annotation)s
+    n_jobs : int | None
+        Recordings to read at once. ``None`` follows :class:`joblib.parallel_config`.
+    %(verbose)s
+
+    Returns
+    -------
+    signs : ndarray of int, shape (n_recordings, n_channels)
+        +1 or -1 for each picked channel, for :func:`apply_signs`.
+
+    References
+    ----------
+    .. [1] Vidaurre et al. (2018). Nature Communications 9, 2987.
+    """
+    check_number("max_lag", max_lag, 0)
+    too_few = "Signs are aligned between recordings. Pass a list of at least two."
+    if not is_collection(insts):
+        raise ValueError(too_few)
+    work = partial(_partial_correlations, max_lag, picks, reject_by_annotation)
+    names, sfreqs, matrices = zip(
+        *map_recordings(work, insts, n_jobs, "Partial correlations"), strict=True
+    )
+    if len(names) < 2:
+        raise ValueError(too_few)
+    for index in range(1, len(names)):
+        if names[index] != names[0]:
+            raise ValueError(
+                f"Recording {index} has other good channels than the first, or has "
+                "them in another order. Give all the same, or name them in picks."
+            )
+        if not np.isclose(sfreqs[index], sfreqs[0], 1e-6):
+            raise ValueError(
+                f"Recording {index} is sampled at {sfreqs[index]:g} Hz, and the first "
+                f"at {sfreqs[0]:g} Hz. Resample all recordings to one rate."
+            )
+    firsts = np.unique(np.linspace(0, len(names) - 1, _N_STARTS).astype(int))
+    _, signs = max((_ascend(matrices, first) for first in firsts), key=lambda r: r[0])
+    signs *= signs[0].copy()
+    return signs * np.where(signs.sum(axis=1, keepdims=True) < 0, -1, 1)
+
+
+@fill_doc
+def apply_signs(insts: Any, signs: ArrayLike, *, picks: Any = None) -> Any:
+    """Flip the channels that :func:`align_signs` found to be inverted.
+
+    Parameters
+    ----------
+    insts : Raw | Epochs | Evoked | SourceEstimate | list
+        The recordings, which are never changed, or their paths or loaders.
+    signs : array-like, shape (n_recordings, n_channels) or (n_channels,)
+        +1 or -1 for each picked channel; one row of them for a single recording.
+    %(picks)s
+
+    Returns
+    -------
+    insts : Raw | Epochs | Evoked | SourceEstimate | list
+        Copies with the signs applied. A vector source estimate comes back as the
+        signal along each source's strongest orientation.
+    """
+    table, several = np.asarray(signs), is_collection(insts)
+    if table.ndim != 1 + several or not np.isin(table, (-1, 1)).all():
+        raise ValueError(
+            "signs must hold only +1 and -1: a row for each of a list of recordings, "
+            "or one row for one recording."
+        )
+    if several:
+        insts = list(as_collection(insts))
+        if len(insts) != len(table):
+            raise ValueError(
+                f"Got {len(insts)} recordings and {len(table)} rows of signs. Give "
+                "one row for each recording."
+            )
+    rows = iter(np.atleast_2d(table))
+
+    def apply(one: Any) -> Any:
+        recording, row = Recording(one, picks=picks, modality="meg"), next(rows)
+        if len(row) != len(recording.space):
+            raise ValueError(
+                f"Got {len(row)} signs for {recording.space.summary()}. Use the same "
+                "picks as in align_signs."
+            )
+        data = recording.read(0, recording.clock.size)
+        return recording.with_data(data * row[:, np.newaxis])
+
+    return one_or_each(apply, insts)
+
+
+def _partial_correlations(
+    max_lag: float, picks: Any, reject_by_annotation: bool, inst: Any
+) -> tuple[list[str], float, np.ndarray]:
+    """Return names, rate and (n_lags, n, n): channel i now with channel j a lag later.
+
+    Each is given all other channels at both times.
+    """
+    recording = Recording(
+        inst, picks=picks, modality="meg", reject_by_annotation=reject_by_annotation
+    )
+    n, sfreq = len(recording.space), recording.clock.sfreq
+    if n > _MOST_CHANNELS:
+        raise ValueError(
+            f"{recording.space.summary()} are too many for partial correlations. "
+            "Use parcellate first."
+        )
+    longest = round(max_lag * sfreq)
+    if longest >= np.diff(recording.spans).max():
+        raise ValueError(
+            f"No good span is longer than max_lag={max_lag:g} s. Lower it."
+        )
+    lags = np.unique(np.round(np.linspace(0, longest, _MOST_LAGS + 1)).astype(int))
+    data = recording.read(0, recording.clock.size)
+    data = data - data[:, recording.spans[0, :1]]  # a constant becomes exactly zero
+    data -= data.mean(axis=1, keepdims=True, where=recording.good)
+    products = np.zeros((len(lags), n, n))
+    for start, stop in recording.spans.tolist():
+        for product, lag in zip(products, lags, strict=True):
+            if start + lag < stop:
+                product += data[:, start : stop - lag] @ data[:, start + lag : stop].T
+    scale = np.sqrt(np.diag(products[0]))
+    scale[scale == 0] = 1
+    products /= np.outer(scale, scale)
+
+    same_time = products[0] + _RIDGE * np.eye(n)
+    partials = np.empty_like(products, np.float32)
+    for lag, product, out in zip(lags, products, partials, strict=True):
+        joint = np.block([[same_time, product], [product.T, same_time]])
+        precision = np.linalg.inv(joint if lag else same_time)
+        root = np.sqrt(np.diag(precision))
+        out[:] = (-precision / np.outer(root, root))[:n, -n:]
+        np.fill_diagonal(out, 0)  # a channel's relation to itself has no sign to fix
+    partials[0] *= 0.5**0.5  # this symmetric matrix holds each pair twice
+    return recording.space.ch_names, sfreq, partials
+
+
+def _ascend(matrices: tuple[np.ndarray, ...], first: int) -> tuple[float, np.ndarray]:
+    """Raise the squared sum over recordings, fitting each in turn to all the others.
+
+    In the first round, the others are only those that came before.
+    """
+    signs = np.zeros((len(matrices), matrices[0].shape[1]), np.int64)
+    total, changed = np.zeros(matrices[0].shape), True
+    while changed:
+        changed = False
+        for index in np.roll(np.arange(len(matrices)), -first):
+            own, old = matrices[index], signs[index].copy()
+            total -= own * np.outer(old, old)
+            votes = np.einsum("lij,lij->ij", total, own)
+            votes += votes.T
+            new = _agreeing_signs(votes)
+            gain = new @ votes @ new - old @ votes @ old
+            if not old.any() or gain > 1e-9 * np.abs(votes).sum():
+                signs[index], changed = new, True
+            total += own * np.outer(signs[index], signs[index])
+    return float(np.vdot(total, total)), signs
+
+
+@kernel
+def _agreeing_signs(votes: np.ndarray) -> np.ndarray:
+    """Return signs ``s`` with a high ``s @ votes @ s``; ``votes`` has no diagonal.
+
+    The two groups of channels whose relation is surest are joined until one is left,
+    which holds for chains and for loosely tied networks. Single flips then polish it.
+    """
+    n = len(votes)
+    between, group, signs = votes.copy(), np.arange(n), np.ones(n, np.int64)
+    alive = list(range(n))
+    while len(alive) > 1:
+        surest, a, b = -1.0, 0, 0
+        for position, i in enumerate(alive):
+            for other in range(position):
+                if abs(between[i, alive[other]]) > surest:
+                    surest, a, b = abs(between[i, alive[other]]), alive[other], i
+        sign = -1 if between[a, b] < 0 else 1
+        alive.remove(b)
+        for i in range(n):
+            between[a, i] += sign * between[b, i]
+            between[i, a] = between[a, i]
+            if group[i] == b:
+                group[i], signs[i] = a, signs[i] * sign
+    changed = True
+    while changed:
+        changed = False
+        for i in range(n):
+            support = 0.0
+            for j in range(n):
+                support += signs[i] * votes[i, j] * signs[j]
+            if support < 0:
+                signs[i], changed = -signs[i], True
+    return signs
