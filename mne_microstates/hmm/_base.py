@@ -40,6 +40,7 @@ class HiddenMarkovModel(Decoder):
 
     n_states: int
     n_components: int | float | None
+    standardize: str
     covariance: str
     stickiness: float
     modality: str
@@ -159,6 +160,9 @@ class HiddenMarkovModel(Decoder):
             check_number("A share n_components", self.n_components, 0, 1, positive=True)
         elif self.n_components is not None:
             check_int("n_components", self.n_components)
+        check_option(
+            "standardize", self.standardize, ("auto", "channels", "components")
+        )
         check_option("covariance", self.covariance, ("full", "diag"))
         check_option("inference", self.inference, ("auto", "batch", "stochastic"))
         check_number("stickiness", self.stickiness, 1)

@@ -10,6 +10,12 @@ _T = TypeVar("_T")
 
 _ENTRIES = {
     "    %(inference)s": """\
+standardize : 'auto' | 'channels' | 'components'
+    Each recording's channels always get a mean of 0 and a variance of 1.
+    ``'components'`` also gives each recording the group's covariance, so that states
+    cannot stand for subjects; it shrinks true differences between recordings too, and
+    needs long ones. ``'auto'`` does so only if a recording all but lacks a direction
+    that others have, as after ICA. ``standardize_`` tells which was used.
 covariance : 'full' | 'diag'
     The form of each state's covariance over the components.
 stickiness : float

@@ -80,6 +80,7 @@ class EnvelopeHMM(HiddenMarkovModel):
         smoothing: float | None = 0.025,
         n_components: int | float | None = None,
         modality: str = "auto",
+        standardize: str = "auto",
         covariance: str = "full",
         stickiness: float = 10.0,
         inference: str = "auto",
@@ -98,6 +99,7 @@ class EnvelopeHMM(HiddenMarkovModel):
         self.smoothing = smoothing
         self.n_components = n_components
         self.modality = modality
+        self.standardize = standardize
         self.covariance = covariance
         self.stickiness = stickiness
         self.inference = inference

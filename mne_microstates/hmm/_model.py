@@ -57,6 +57,12 @@ class Decoder(StateModel):
         return len(self._projection.variances)
 
     @property
+    def standardize_(self) -> str:
+        """What is standardised in each recording: "channels" or "components"."""
+        self._check_fitted()
+        return "components" if self._projection.each_white else "channels"
+
+    @property
     def transition_matrix_(self) -> pd.DataFrame:
         """Probability of each move in one step of ``1 / sfreq_``; row = from."""
         self._check_fitted()
@@ -220,7 +226,14 @@ class Decoder(StateModel):
 
     def _open(self, function: Any, selection: dict[str, Any], inst: Any) -> Any:
         recording = Recording(inst, like=self._space, **selection)
-        self._count_usable(recording.spans, recording.clock.sfreq)
+        n_steps = self._count_usable(recording.spans, recording.clock.sfreq)
+        least = self._projection.least_to_whiten
+        if self._projection.each_white and n_steps < least:
+            warn(
+                f"Less than {least / self.sfreq_:.1f} s of data are too few for "
+                "standardize='components', which distorts them. Use longer data, or "
+                "fit with standardize='channels'."
+            )
         check_not_flat(recording, self._transform)
         n_threads = count_threads(self.n_jobs)
         with single_threaded_blas():
@@ -282,6 +295,7 @@ class Decoder(StateModel):
         settings = {
             "estimator": type(self).__name__,
             "ignore_polarity": self.ignore_polarity_,
+            "standardize": self.standardize_,
         }
         return Segmentation._on_clock(
             on_samples(labels, -1),
@@ -325,6 +339,6 @@ def filled_message(where: str) -> str:
     return (
         f"One state fills more than {_FILLED_SHARE:.0%} of {where}, so the states may "
         "tell recordings or artefacts apart rather than moments. Look for artefacts "
-        "and unequal preprocessing, align the signs of sources, or use fewer "
-        "components."
+        "and unequal preprocessing, align the signs of sources, or fit with "
+        "standardize='components'."
     )

@@ -1,5 +1,6 @@
 """Time-delay embedding and whitened principal components, a block at a time."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import scipy.linalg
 
 from .._storage import storable
 from .._threads import thread_map
+from ..cluster._similarity import row_blocks
 from ._posterior import Observations
 from ._signal import Signal
 
@@ -62,7 +64,7 @@ class Embedding:
             return np.array([block[:n_rows].T @ block[g : g + n_rows] for g in gaps])
 
         starts = range(0, len(data), _BLOCK_ROWS)
-        lagged = np.asarray(sum(thread_map(products, starts, n_threads)))
+        lagged = total(thread_map(products, starts, n_threads))
         blocks = lagged[which.reshape(len(lags), -1)]
         below = np.tril_indices(len(lags), -1)
         blocks[below] = blocks[below].transpose(0, 2, 1)
@@ -77,24 +79,24 @@ class Embedding:
 @storable
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """Principal axes (n_lags * n_basis, n_components) and their variances."""
+    """Principal axes (n_lags * n_basis, n_components) and their variances.
+
+    With ``each_white``, every recording's components are whitened again on their own.
+    """
 
     embedding: Embedding
     axes: np.ndarray
     variances: np.ndarray
+    each_white: bool = False
 
-    def apply(
-        self, signal: Signal, n_threads: int = 1, keep: np.ndarray | None = None
-    ) -> Observations:
-        """Return the whitened components of every step that can be embedded.
+    @property
+    def least_to_whiten(self) -> int:
+        """Steps that a recording needs for a covariance of its own."""
+        return 50 * len(self.variances)
 
-        ``keep`` marks the only ones among these to take; a gap starts a new span.
-        """
+    def apply(self, signal: Signal, n_threads: int = 1) -> Observations:
+        """Return the whitened components of every step that can be embedded."""
         steps, bounds = self.embedding.steps(signal)
-        if keep is not None:
-            kept = np.flatnonzero(keep)
-            gaps = np.flatnonzero(np.diff(kept) > 1) + 1
-            steps, bounds = steps[kept], np.union1d(kept.searchsorted(bounds), gaps)
         data = self.embedding.reduce(signal)
         weights = (self.axes / np.sqrt(self.variances)).astype(np.float32)
         components = np.empty((len(steps), len(self.variances)), np.float32)
@@ -105,6 +107,11 @@ class Projection:
             np.matmul(rows, weights, out=components[part])
 
         list(thread_map(fill, range(0, len(steps), _BLOCK_ROWS), n_threads))
+        if self.each_white:
+            # Of all ways to whiten, the symmetric one moves the components least.
+            values, vectors = principal_axes(covariance_of(components), len(weights))
+            root = (vectors / np.sqrt(values)) @ vectors.T
+            components = components @ root.astype(np.float32)
         return Observations(components, bounds)
 
     def patterns(self) -> np.ndarray:
@@ -113,6 +120,18 @@ class Projection:
         patterns = patterns.reshape(len(self.embedding.lags), -1, patterns.shape[1])
         basis = self.embedding.basis
         return patterns if basis is None else basis @ patterns
+
+
+def covariance_of(components: np.ndarray) -> np.ndarray:
+    """Return the covariance of float32 rows whose mean is zero."""
+    return total(block.T @ block for _, block in row_blocks(components)) / len(
+        components
+    )
+
+
+def total(arrays: Iterable[np.ndarray]) -> np.ndarray:
+    """Add arrays up as they come, holding two at a time."""
+    return np.asarray(sum(arrays))
 
 
 def principal_axes(matrix: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:

@@ -86,6 +86,7 @@ class TDEHMM(HiddenMarkovModel):
         lags: ArrayLike | None = None,
         n_components: int | float | None = None,
         modality: str = "auto",
+        standardize: str = "auto",
         covariance: str = "full",
         stickiness: float = 10.0,
         inference: str = "auto",
@@ -101,6 +102,7 @@ class TDEHMM(HiddenMarkovModel):
         self.lags = lags
         self.n_components = n_components
         self.modality = modality
+        self.standardize = standardize
         self.covariance = covariance
         self.stickiness = stickiness
         self.inference = inference
@@ -221,7 +223,9 @@ class TDEHMM(HiddenMarkovModel):
         self, signal: Signal, steps: np.ndarray
     ) -> Iterator[tuple[slice, np.ndarray]]:
         scales = self._transform.channel_scales(self._space)
-        unsigned = np.isin(self._space.ch_types, list(self._types_with("source")))
+        unsigned = np.array(
+            [self._transform.modality_of(t) == "source" for t in self._space.ch_types]
+        )
         for part, block in signal.blocks(steps):
             block *= signal.scale / scales
             block += signal.mean / scales

@@ -1,13 +1,13 @@
 """From recordings to components, and from those to a posterior for any n_states."""
 
 import copy
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import joblib
 import numpy as np
+from mne.utils import logger
 
 from .._messages import warn
 from .._threads import count_threads, single_threaded_blas
@@ -20,7 +20,15 @@ from ..signals._transform import Transform
 from ._cohort import Cohort
 from ._inference import Fit, add_up, fit_batch, fit_stochastic
 from ._posterior import Counts, Observations, Posterior
-from ._projection import Embedding, Projection, principal_axes, probed_axes, probes
+from ._projection import (
+    Embedding,
+    Projection,
+    covariance_of,
+    principal_axes,
+    probed_axes,
+    probes,
+    total,
+)
 from ._signal import Signal, check_not_flat
 
 if TYPE_CHECKING:
@@ -29,6 +37,7 @@ if TYPE_CHECKING:
 _HELD_VALUES = 2**26  # 256 MB of float32
 _MOST_EMBEDDED = 2048  # channels times lags; beyond it the channels are reduced first
 _MOST_BASIS = 256
+_MOST_INSPECTED, _LACKING = 16, 0.01  # recordings; share of the group's variance
 _EXCERPT_STEPS, _PIECE_STEPS = 100_000, 500  # what stochastic inference starts from
 
 
@@ -120,8 +129,8 @@ class Training:
         with single_threaded_blas():
             posterior = self.infer(n_states, rng, "train").posterior
             work = partial(_likelihood, self._observer("test"), posterior)
-            total, n_steps = np.sum(list(self.cohort.map(work)), axis=0)
-        return float(total / n_steps)
+            likelihood, n_steps = np.sum(list(self.cohort.map(work)), axis=0)
+        return float(likelihood / n_steps)
 
     def _survey(self, inst: Any, picks: Any, selection: dict[str, Any]) -> None:
         """Check every recording, and settle the channels, the rate and the lags."""
@@ -154,11 +163,11 @@ class Training:
         embedding, size = model._projection.embedding, len(model._space)
         if size * len(embedding.lags) > _MOST_EMBEDDED:
             size = int(np.clip(_MOST_EMBEDDED // len(embedding.lags), 2, _MOST_BASIS))
-            product = _total(self.cohort.map(partial(_probe, 2 * size)))
+            product = total(self.cohort.map(partial(_probe, 2 * size)))
             basis = probed_axes(product, probes(len(product), 2 * size), size)
             embedding, size = replace(embedding, basis=basis), basis.shape[1]
         scatter = partial(embedding.scatter, n_threads=self.recording_threads)
-        covariance = _total(self.cohort.map(scatter)) / self.n_steps.sum()
+        covariance = total(self.cohort.map(scatter)) / self.n_steps.sum()
         wanted = model.n_components
         most, share = model._default_components(size)
         if isinstance(wanted, float):
@@ -174,10 +183,29 @@ class Training:
             embedding, np.ascontiguousarray(axes[:, :count]), variances[:count]
         )
         # Standardised channels have a variance of 1, also those that a basis cut.
-        total = np.trace(covariance)
+        whole = np.trace(covariance)
         if embedding.basis is not None:
-            total = len(model._space) * len(embedding.lags)
-        model.explained_variance_ = float(variances[:count].sum() / total)
+            whole = len(model._space) * len(embedding.lags)
+        model.explained_variance_ = float(variances[:count].sum() / whole)
+        if model.standardize == "components" or (
+            model.standardize == "auto" and self._differ_in_rank()
+        ):
+            model._projection = replace(model._projection, each_white=True)
+
+    def _differ_in_rank(self) -> bool:
+        """Tell whether some recording all but lacks a direction that others have."""
+        n_recordings, projection = len(self.items), self.model._projection
+        if n_recordings == 1 or self.n_steps.min() < projection.least_to_whiten:
+            return False
+        some = np.unique(np.linspace(0, n_recordings - 1, _MOST_INSPECTED).astype(int))
+        work = partial(_least_variance, self._observer("all"))
+        if all(least >= _LACKING for least in self.cohort.map(work, some.tolist())):
+            return False
+        logger.info(
+            "The recordings lack different directions, as after ICA, which states "
+            "would learn to tell apart. Using standardize='components'."
+        )
+        return True
 
     @cached_property
     def _components(self) -> list[Observations]:
@@ -187,11 +215,13 @@ class Training:
         return _Observer(self.model._projection, part, self.recording_threads)
 
 
+@dataclass(frozen=True)
 class _Observer:
     """Projects a part of a signal; small enough to be sent to a worker."""
 
-    def __init__(self, projection: Projection, part: str, n_threads: int) -> None:
-        self.projection, self.part, self.n_threads = projection, part, n_threads
+    projection: Projection
+    part: str
+    n_threads: int
 
     def __call__(self, signal: Signal) -> Observations:
         return _cut(self.projection.apply(signal, self.n_threads), self.part)
@@ -215,13 +245,18 @@ def _excerpt(
     observe: _Observer, share: float, signal: Signal, seed: int
 ) -> Observations:
     """Return pieces from all over a recording that make up a share of it."""
-    n_steps = len(observe.projection.embedding.steps(signal)[0])
-    stop = _split(n_steps) if observe.part == "train" else n_steps
-    piece = np.arange(n_steps) // _PIECE_STEPS
-    pieces = np.random.default_rng(seed).permutation(piece[stop - 1] + 1)
-    keep = np.isin(piece, pieces[: int(np.ceil(share * len(pieces)))])
-    keep[stop:] = False
-    return observe.projection.apply(signal, observe.n_threads, keep)
+    observations = observe(signal)
+    starts = np.random.default_rng(seed).permutation(
+        np.arange(0, len(observations), _PIECE_STEPS)
+    )
+    starts = np.sort(starts[: int(np.ceil(share * len(starts)))])
+    return Observations.join(
+        [observations.between(s, s + _PIECE_STEPS) for s in starts]
+    )
+
+
+def _least_variance(observe: _Observer, signal: Signal) -> float:
+    return float(np.linalg.eigvalsh(covariance_of(observe(signal).data))[0])
 
 
 def _expect(
@@ -248,12 +283,8 @@ def _describe(
 def _probe(n_probes: int, signal: Signal) -> np.ndarray:
     directions = probes(signal.data.shape[1], n_probes)
     blocks = signal.blocks(np.arange(len(signal.data)))
-    return _total(block.T @ (block @ directions) for _, block in blocks)
+    return total(block.T @ (block @ directions) for _, block in blocks)
 
 
 def _same(signal: Signal) -> Signal:
     return signal
-
-
-def _total(arrays: Iterator[np.ndarray]) -> np.ndarray:
-    return np.asarray(sum(arrays))
