@@ -69,6 +69,16 @@ show : bool
     "figure": """\
 fig : matplotlib.figure.Figure
     The figure.""",
+    "study": """\
+model : estimator
+    Any fitted model.
+segmentations : Segmentation | list of Segmentation | dict
+    The labels that it gave. The keys of a dict name the recordings.""",
+    "study_context": """\
+selection : Selection | None
+    The result of :func:`~mne_microstates.select_n_states`, if it chose the model.
+preprocessing : str | None
+    What was done to the data before, in your own words, for the methods.""",
     "map_attributes": """\
 maps_ : ndarray, shape (n_states, n_channels)
     The maps, as unit rows, in falling order of explained variance.

@@ -5,13 +5,16 @@ import inspect
 import logging
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import mne
 from tqdm.auto import tqdm
 
 _T = TypeVar("_T")
+_ALWAYS_SHOW_BARS = ContextVar("always_show_bars", default=False)
 _LIBRARIES = (os.path.dirname(__file__) + os.sep, "<decorator-gen")
 
 
@@ -31,9 +34,20 @@ def progress(
     items: Iterable[_T], description: str, total: int | None = None
 ) -> Iterable[_T]:
     """Show a bar once the work has taken two seconds, if MNE's log level allows."""
-    if mne.utils.logger.getEffectiveLevel() > logging.INFO:
+    by_level = mne.utils.logger.getEffectiveLevel() <= logging.INFO
+    if not (_ALWAYS_SHOW_BARS.get() or by_level):
         return items
     return tqdm(items, desc=description, total=total, delay=2.0, leave=False)
+
+
+@contextmanager
+def progress_bars(show: bool) -> Iterator[None]:
+    """Show bars even at a log level that silences MNE."""
+    token = _ALWAYS_SHOW_BARS.set(show)
+    try:
+        yield
+    finally:
+        _ALWAYS_SHOW_BARS.reset(token)
 
 
 def list_names(names: Sequence[str], most: int = 8) -> str:

@@ -54,6 +54,15 @@ def read_recording(fname: PathLike) -> Any:
     return found[0]
 
 
+def read_recordings(fname: PathLike) -> list[Any]:
+    """Return each recording in a file."""
+    path = Path(fname).expanduser()
+    if not path.is_dir():
+        existing_file(path)
+    found = _read(path, Path(path.name.lower().removesuffix(".gz")).suffix)
+    return found if isinstance(found, list) else [found]
+
+
 def _read(path: Path, suffix: str) -> Any:
     if suffix in _NEEDS_RATE:
         raise ValueError(
@@ -62,7 +71,11 @@ def _read(path: Path, suffix: str) -> Any:
         )
     if suffix in (".xyz", ".sxyz"):
         raise ValueError(f"{path} holds no samples, but electrodes. Use io.read_xyz.")
-    own = {".sef": read_cartool, ".eph": read_cartool, ".set": read_eeglab}
+    own: dict[str, Any] = {
+        ".sef": read_cartool,
+        ".eph": read_cartool,
+        ".set": read_eeglab,
+    }
     own |= {".nii": read_nifti, ".mat": _read_matlab}
     if suffix == ".dat" and path.with_suffix(".mat").exists():
         return _spm.read_spm(path)

@@ -1,0 +1,5 @@
+"""The ``mne-microstates`` command."""
+
+from ._main import main
+
+__all__ = ["main"]

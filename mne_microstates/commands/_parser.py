@@ -1,0 +1,154 @@
+"""The arguments of the commands. Nothing heavy is imported, so help is quick."""
+
+import argparse
+from pathlib import Path
+
+from .. import __version__
+
+HMMS = ("envelope-hmm", "tde-hmm")
+METHODS = ("kmeans", "aahc", "taahc", "pca", "ica", *HMMS)
+LABEL_OPTIONS = ("backfit", "smoothing", "penalty", "min_duration", "min_similarity")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands."""
+    parser = argparse.ArgumentParser(
+        "mne-microstates",
+        description="Microstates and hidden Markov states of EEG, MEG and source data.",
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def add(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=text, description=text.capitalize() + ".", allow_abbrev=False
+        )
+
+    demo = add("demo", "analyse a simulated study; nothing is downloaded")
+    _add_output(demo, Path("demo"))
+    run = add("run", "fit states to recordings, label them and write a report")
+    _add_data(run)
+    _add_model(run)
+    apply = add("apply", "label recordings with a saved model and write a report")
+    apply.epilog = "Preparation and labelling default to those of the model's run."
+    apply.add_argument(
+        "model", type=Path, metavar="MODEL", help="a model.h5, or a file of maps"
+    )
+    _add_data(apply)
+    apply.add_argument(
+        "--n-states", type=_count, metavar="K", help="which maps, if MODEL has several"
+    )
+    return parser
+
+
+def _add_output(parser: argparse.ArgumentParser, default: Path | None) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        default=default,
+        required=default is None,
+        help="folder for the results" + (f" (default: {default})" if default else ""),
+    )
+    add("--overwrite", action="store_true", help="replace earlier results in it")
+    add("--quiet", action="store_true", help="print only notes and errors")
+    add("--debug", action="store_true", help="show the traceback of an error")
+
+
+def _add_data(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "paths",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="files, folders or a BIDS root",
+    )
+    _add_output(parser, None)
+    add = parser.add_argument_group("study").add_argument
+    add(
+        "--table",
+        type=Path,
+        metavar="CSV",
+        help="subjects and conditions: a row for each 'file' or each 'subject'",
+    )
+    add("--by", metavar="COLUMN", help="what to compare (default: condition, or group)")
+    add(
+        "--skip-unreadable",
+        action="store_true",
+        help="list and skip files that cannot be used, instead of stopping",
+    )
+    group = parser.add_argument_group("preparation")
+    add, band = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    band(
+        "--band",
+        nargs=2,
+        type=_number,
+        metavar=("LOW", "HIGH"),
+        help="pass band in Hz (default: 1 30 for continuous sensor data, else none)",
+    )
+    band("--no-filter", action="store_true", help="neither filter nor resample")
+    add("--sfreq", type=_number, metavar="HZ", help="highest rate (default: 256)")
+    add("--picks", nargs="+", metavar="NAME", help="channel types or names to use")
+    add("--montage", metavar="NAME", help="an MNE montage, or a file of positions")
+    add("--interpolate-bads", action="store_true", help="repair marked bad channels")
+    add = parser.add_argument_group("labelling").add_argument
+    add("--backfit", choices=("peaks", "samples", "viterbi"), help="what is classified")
+    add("--smoothing", type=_number, metavar="S", help="Gaussian SD, in seconds")
+    add("--penalty", type=_number, metavar="L", help="penalised smoothing, such as 5")
+    add(
+        "--min-duration", type=_number, metavar="S", help="shortest segment, in seconds"
+    )
+    add("--min-similarity", type=_number, metavar="R", help="unlabel samples below it")
+    add = parser.add_argument_group("computing").add_argument
+    add("--n-jobs", type=int, metavar="N", help="recordings at once; -1 for all cores")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to send the work to")
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("model").add_argument
+    add("--method", choices=METHODS, default="kmeans", help="default: kmeans")
+    add(
+        "--n-states",
+        type=lambda text: text if text == "auto" else _count(text),
+        metavar="K",
+        help="a number, or 'auto' (default: 4; 8 or 12 for the HMMs)",
+    )
+    add(
+        "--n-states-range",
+        nargs=2,
+        type=_count,
+        default=[2, 12],
+        metavar=("MIN", "MAX"),
+        help="what 'auto' chooses from (default: 2 12)",
+    )
+    add("--criterion", default="kneedle", help="how 'auto' chooses (default: kneedle)")
+    add(
+        "--group",
+        choices=("two-level", "pooled", "permutation"),
+        help="how microstates of several recordings are joined (default: two-level)",
+    )
+    add("--samples", choices=("peaks", "all"), help="what microstates are fitted to")
+    add(
+        "--template",
+        metavar="FILE",
+        help="maps to name the states after, 'canonical' or 'none' (default: canonical "
+        "for resting EEG microstates)",
+    )
+    add("--n-init", type=_count, metavar="N", help="restarts of k-means or an HMM")
+    add("--seed", type=int, default=0, help="random seed (default: 0)")
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def _number(text: str) -> float:
+    try:
+        if 0 <= float(text) < float("inf"):
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number of 0 or more")
