@@ -1,3 +1,23 @@
+from ._clusters import ClusterTest
+from ._erp import erp_parameters
+from ._maps import MapTest, tanova_maps
 from ._parameters import ParameterTest, parameter_test
+from ._probabilities import ProbabilityTest, probability_test, response_test
+from ._topography import consistency_test, gfp_test, tanova
+from ._trials import epoch_segmentation
 
-__all__ = ["ParameterTest", "parameter_test"]
+__all__ = [
+    "ClusterTest",
+    "MapTest",
+    "ParameterTest",
+    "ProbabilityTest",
+    "consistency_test",
+    "epoch_segmentation",
+    "erp_parameters",
+    "gfp_test",
+    "parameter_test",
+    "probability_test",
+    "response_test",
+    "tanova",
+    "tanova_maps",
+]

@@ -74,3 +74,8 @@ def corrected_pvalue(values: np.ndarray) -> np.ndarray:
 def divide(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     """Divide, with NaN where the divisor is not positive."""
     return top / np.where(bottom > 0, bottom, np.nan)
+
+
+def compress(maps: np.ndarray) -> np.ndarray:
+    """Return maps (n, n_channels) in at most n coordinates, with the same products."""
+    return np.linalg.qr(maps.T, mode="r").T if maps.shape[1] > len(maps) else maps

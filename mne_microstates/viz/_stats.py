@@ -2,16 +2,22 @@
 
 from typing import TYPE_CHECKING, Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from .._checks import check_number
+from ._maps import plot_maps
 from ._parameters import plot_parameters
-from ._style import finish
+from ._style import axes_grid, despine, finish, literal, one_axes, state_colors
 
 if TYPE_CHECKING:
-    from ..stats._parameters import ParameterTest
+    from ..stats import ClusterTest, MapTest, ParameterTest, ProbabilityTest
+
+_SHADE = "#FDE7B0"
 
 
 def plot_parameter_test(
@@ -36,15 +42,134 @@ def plot_parameter_test(
         for position, pvalue in enumerate(result.pvalue[name]):
             if pvalue <= alpha:
                 panel.plot([position - 0.3, position + 0.3], [high] * 2, "k", lw=0.8)
-                panel.annotate(
-                    _format(pvalue),
-                    (position, high),
-                    (0, 2),
-                    textcoords="offset points",
-                    ha="center",
-                    fontsize=8,
-                )
+                _print_pvalue(panel, pvalue, (position, high))
     return finish(panels, show)
+
+
+def plot_cluster_test(
+    result: "ClusterTest", alpha: float, axes: Any, show: bool
+) -> Figure:
+    """Draw the statistic and threshold above the p-value at each time."""
+    if axes is None:
+        options = {"sharex": True, "height_ratios": (2, 1), "layout": "constrained"}
+        axes = plt.subplots(2, 1, figsize=(7, 4.2), **options)[1]
+    panels = axes_grid(axes, 1 if isinstance(axes, Axes) else 2, 1, (0, 0))[:, 0]
+    top, times = panels[0], result.times
+    marker = "o" if len(times) == 1 else None
+    top.plot(times, result.statistic, color="0.1", linewidth=1.4, marker=marker)
+    dashed = {"color": "#D55E00", "linewidth": 0.9, "linestyle": "--"}
+    top.plot(times, result.threshold, label="Cluster threshold", **dashed)
+    if result._name.startswith("t "):
+        top.plot(times, -result.threshold, **dashed)
+    else:
+        top.set_ylim(bottom=0)
+    top.set_ylabel(result._name)
+    top.ticklabel_format(axis="y", scilimits=(-2, 4), useMathText=True)
+    top.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
+    _shade_clusters(top, result, alpha, named=True)
+    if len(panels) == 2:
+        panels[1].plot(times, result.pvalue, color="0.1", linewidth=1, marker=marker)
+        panels[1].axhline(alpha, color="0.5", linewidth=0.8, linestyle=":")
+        least = min(0.5 / (result.n_permutations + 1), 0.01)
+        panels[1].set(yscale="log", ylim=(1.2, least), ylabel="p, uncorrected")
+        _shade_clusters(panels[1], result, alpha, named=False)
+    panels[-1].set_xlabel("Time (s)")
+    return finish(panels, show)
+
+
+def plot_probabilities(
+    result: "ProbabilityTest", alpha: float, axes: Axes | None, show: bool
+) -> Figure:
+    """Draw each state's probability, and dashed that of the reference."""
+    axes, names = one_axes(axes, (7, 3.2)), result.state_names
+    lines = []
+    for state, color in enumerate(state_colors(len(names))):
+        lines += axes.plot(result.times, result.probabilities[state], color=color)
+        axes.plot(result.times, result.reference[state], "--", color=color, lw=0.8)
+    axes.set(xlabel="Time (s)", ylabel="Probability", ylim=(0, None))
+    axes.legend(
+        [*lines, Line2D([], [], color="0.3", linestyle="--", linewidth=0.8)],
+        [*map(literal, names), "reference"],
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        ncols=-(-len(names) // 10),
+    )
+    _shade_clusters(axes, result, alpha, named=True)
+    return finish(axes, show)
+
+
+def plot_residuals(
+    result: "ProbabilityTest",
+    time: float | None,
+    alpha: float,
+    axes: Axes | None,
+    show: bool,
+) -> Figure:
+    """Draw a bar for each state's Pearson residual."""
+    check_number("alpha", alpha, 0, 1)
+    times, names = result.times, result.state_names
+    if time is not None:
+        time = check_number("time", time, times[0] - 0.005, times[-1] + 0.005)
+        sample = np.abs(times - time).argmin()
+    elif result.clusters:
+        sample = result._peaks[result.cluster_masses.argmax()]
+    else:
+        sample = np.nanargmax(result.statistic)
+    axes = one_axes(axes, (1.6 + 0.55 * len(names), 3.0))
+    residuals, positions = result.residuals[:, sample], np.arange(len(names))
+    axes.bar(positions, residuals, color=state_colors(len(names)))
+    axes.axhline(0, color="0.2", linewidth=0.8)
+    for state in np.flatnonzero(result.residual_pvalues[:, sample] <= alpha):
+        place = (state, max(residuals[state], 0))
+        _print_pvalue(axes, result.residual_pvalues[state, sample], place)
+    axes.set_xticks(positions, [literal(name) for name in names])
+    axes.set(xlabel="State", ylabel=f"Pearson residual at {times[sample]:.3f} s")
+    axes.margins(y=0.12)
+    despine(axes)
+    return finish(axes, show)
+
+
+def plot_map_test(
+    result: "MapTest", names: Any, ch_type: str | None, axes: Any, show: bool
+) -> Figure:
+    """Draw the two sets of mean maps, with each state's result beneath."""
+    states, space = list(result.pvalue.index), result._space
+    grid = axes_grid(axes, 2, len(states), (1.9 * len(states) + 0.3, 4.4))
+    options = {"ch_type": ch_type or space.ch_types[0], "show": False}
+    for row, maps, name in zip(grid, result.maps, names, strict=True):
+        plot_maps(np.nan_to_num(maps), space, states, axes=row, **options)
+        row[0].set_ylabel(literal(name))
+    for panel, state in zip(grid[1], states, strict=True):
+        panel.set_title("")
+        distance, pvalue = result.statistic[state], result.pvalue[state]
+        text = f"DISS {distance:.2f}, {_format(pvalue)}"
+        panel.set_xlabel("absent" if np.isnan(distance) else text, fontsize=9)
+    return finish(grid, show)
+
+
+def _shade_clusters(
+    axes: Axes, result: "ClusterTest", alpha: float, *, named: bool
+) -> None:
+    times, significant = result.times, result.significant(alpha)
+    half = (times[1] - times[0]) / 2 if len(times) > 1 else 0.001
+    low, high = axes.get_ylim()
+    if named and significant:
+        axes.set_ylim(low, high + 0.08 * (high - low))
+    for limits, pvalue in zip(result.clusters, result.cluster_pvalues, strict=True):
+        if limits in significant:
+            axes.axvspan(
+                limits[0] - half, limits[1] + half, color=_SHADE, lw=0, zorder=0
+            )
+            if named:
+                _print_pvalue(axes, pvalue, (np.mean(limits), high))
+    axes.set_xlim(times[0] - half, times[-1] + half)
+    despine(axes)
+
+
+def _print_pvalue(axes: Axes, pvalue: float, place: tuple[Any, Any]) -> None:
+    options = {"textcoords": "offset points", "ha": "center", "fontsize": 8}
+    axes.annotate(_format(pvalue), place, (0, 2), **options)
 
 
 def _format(pvalue: float) -> str:

@@ -1,0 +1,363 @@
+"""State probabilities over the trials, between conditions and against a baseline."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._checks import RngLike, check_int, check_option, make_rng
+from .._compile import vector_kernel
+from .._docs import fill_doc
+from .._messages import warn
+from ..segmentation._segmentation import Segmentation, as_segmentations
+from ._clusters import ClusterTest, check_cluster_alpha, rank_clusters
+from ._design import (
+    arrange,
+    arrange_two,
+    check_sizes,
+    corrected_pvalue,
+    divide,
+    warn_if_too_few,
+)
+from ._observations import complete_pairs, shared_times
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ProbabilityTest(ClusterTest):
+    """The result of a chi-square test of state probabilities at each time.
+
+    It has the attributes of :class:`ClusterTest`, and these.
+
+    Attributes
+    ----------
+    state_names : list of str
+        The name of each state.
+    probabilities : ndarray, shape (n_states, n_times)
+        The probability of each state in ``a``, or after the baseline.
+    reference : ndarray, shape (n_states, n_times)
+        That in ``b``, or in the baseline.
+    residuals : ndarray, shape (n_states, n_times)
+        Pearson residuals, positive where a state is more likely than in the
+        reference. NaN for a state that is not expected at all.
+    residual_pvalues : ndarray, shape (n_states, n_times)
+        Their two-sided p-values, corrected over states and times.
+    """
+
+    state_names: list[str]
+    probabilities: np.ndarray
+    reference: np.ndarray
+    residuals: np.ndarray
+    residual_pvalues: np.ndarray
+
+    @fill_doc
+    def plot_probabilities(
+        self, *, alpha: float = 0.05, axes: "Axes | None" = None, show: bool = True
+    ) -> "Figure":
+        """Plot each state's probability over time, with the reference dashed.
+
+        Parameters
+        ----------
+        alpha : float
+            Shade the clusters whose p-value is at most this.
+        %(axes)s
+        %(show)s
+
+        Returns
+        -------
+        %(figure)s
+        """
+        from ..viz._stats import plot_probabilities
+
+        return plot_probabilities(self, alpha, axes, show)
+
+    @fill_doc
+    def plot_residuals(
+        self,
+        time: float | None = None,
+        *,
+        alpha: float = 0.05,
+        axes: "Axes | None" = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Plot the Pearson residuals at one time.
+
+        Parameters
+        ----------
+        time : float | None
+            In seconds. ``None`` takes the peak of the heaviest cluster, or of the
+            statistic if there is no cluster.
+        alpha : float
+            Print the residuals' corrected p-values up to this.
+        %(axes)s
+        %(show)s
+
+        Returns
+        -------
+        %(figure)s
+        """
+        from ..viz._stats import plot_residuals
+
+        return plot_residuals(self, time, alpha, axes, show)
+
+
+@fill_doc
+def probability_test(
+    a: Segmentation | Sequence[Segmentation],
+    b: Segmentation | Sequence[Segmentation],
+    *,
+    paired: bool = False,
+    exchange: str = "auto",
+    tmin: float | None = None,
+    tmax: float | None = None,
+    cluster_alpha: float = 0.05,
+    n_permutations: int = 2000,
+    rng: RngLike = None,
+) -> ProbabilityTest:
+    """Test whether the states are as likely in one condition as in another.
+
+    The statistic is Pearson's chi-square of the table of conditions by states at
+    each time. Unlabelled samples do not count.
+
+    Parameters
+    ----------
+    a, b : Segmentation | list of Segmentation
+        The segmented epochs of each condition, or a segmentation of epochs or of an
+        average for each subject. All need the same states and times.
+    paired : bool
+        Whether ``a[i]`` and ``b[i]`` belong together: the same subject in lists, or
+        matched epochs in single segmentations.
+    exchange : 'auto' | 'recordings' | 'epochs'
+        What a permutation moves. ``'recordings'`` weighs each subject equally and
+        speaks of the population. ``'epochs'`` pools all trials, moving them within
+        their subject if ``paired``, and speaks of these subjects only. ``'auto'``
+        moves the recordings of lists and the epochs of single segmentations.
+    %(window)s
+    cluster_alpha : float
+        Times whose uncorrected p-value is at most this form the clusters.
+    n_permutations : int
+        Number of permutations. If there are no more arrangements, all are used.
+    %(rng)s
+
+    Returns
+    -------
+    result : ProbabilityTest
+        The chi-square, p-value and residuals at each time, and the clusters.
+
+    See Also
+    --------
+    epoch_segmentation : Cuts trials from the labels of a continuous recording.
+    """
+    check_cluster_alpha(cluster_alpha)
+    first, second = as_segmentations(a), as_segmentations(b)
+    segs = as_segmentations(first + second)
+    columns = shared_times([seg._clock for seg in segs], tmin, tmax)
+    whole = _moves_recordings(exchange, max(len(first), len(second)))
+    counts = _count(segs, columns, whole)
+    n_epochs = [len(seg._clock.starts) for seg in segs]
+    n_a = len(first) if whole else sum(n_epochs[: len(first)])
+    if paired and not whole and len(segs) > 2:
+        check_sizes(len(first), len(second), paired)
+        subjects = np.repeat(np.tile(np.arange(len(first)), 2), n_epochs)
+        in_a = arrange(np.arange(len(counts)) < n_a, subjects, n_permutations, rng)
+    else:
+        in_a = arrange_two(n_a, len(counts) - n_a, paired, n_permutations, rng)
+        if paired:
+            counts *= complete_pairs(counts.any(axis=1).T).T[:, np.newaxis]
+    warn_if_too_few(in_a, n_permutations)
+    counts = _weigh_equally(counts)
+    totals = counts.sum(axis=0)
+    observed = np.tensordot(in_a.astype(float), counts, 1)
+    share = divide(observed.sum(axis=1, keepdims=True), totals.sum(axis=0))
+    share[share > 1 - 1e-12] = np.nan
+    residuals = _residuals(observed, share * totals)
+    # The cells of b add share / (1 - share) times as much as those of a.
+    scaled = residuals / np.sqrt(1 - share)
+    shown = {
+        "probabilities": _shares(observed[0]),
+        "reference": _shares(counts[n_a:].sum(axis=0)),
+        "residuals": residuals[0].copy(),
+    }
+    return _result(scaled, segs[0], columns, cluster_alpha, shown)
+
+
+@fill_doc
+def response_test(
+    seg: Segmentation | Sequence[Segmentation],
+    *,
+    baseline: tuple[float | None, float | None] = (None, 0.0),
+    exchange: str = "auto",
+    tmin: float | None = None,
+    tmax: float | None = None,
+    cluster_alpha: float = 0.05,
+    n_permutations: int = 2000,
+    rng: RngLike = None,
+) -> ProbabilityTest:
+    """Test whether the states' probabilities depart from those before the stimulus.
+
+    The statistic is Pearson's chi-square of the states' counts at each time against
+    their shares in the baseline. A permutation rotates each trial's labels in time,
+    which frees them from the stimulus, and estimates the baseline anew.
+
+    Do not baseline-correct the data before segmenting them: that alone makes the
+    baseline's maps differ from later ones.
+
+    Parameters
+    ----------
+    seg : Segmentation | list of Segmentation
+        The segmented epochs, or those of each subject, with the same states and
+        times.
+    baseline : tuple of (float | None)
+        First and last time of the baseline, in seconds; ``None`` is the epochs' edge.
+    exchange : 'auto' | 'recordings' | 'epochs'
+        What a permutation rotates. ``'recordings'`` weighs each subject equally and
+        speaks of the population. ``'epochs'`` pools all trials and speaks of these
+        subjects only. ``'auto'`` rotates the recordings of a list.
+    tmin, tmax : float | None
+        First and last time to test, in seconds. The baseline is never tested, and
+        ``tmin=None`` starts after it.
+    cluster_alpha : float
+        Times whose uncorrected p-value is at most this form the clusters.
+    n_permutations : int
+        Number of permutations.
+    %(rng)s
+
+    Returns
+    -------
+    result : ProbabilityTest
+        The chi-square, p-value and residuals at each time, and the clusters.
+
+    See Also
+    --------
+    epoch_segmentation : Cuts trials from the labels of a continuous recording.
+    """
+    check_cluster_alpha(cluster_alpha)
+    check_int("n_permutations", n_permutations)
+    segs = as_segmentations(seg)
+    clocks = [one._clock for one in segs]
+    before, columns = _split_times(clocks, baseline, tmin, tmax)
+    whole = _moves_recordings(exchange, len(segs))
+    counts = _weigh_equally(_count(segs, np.arange(clocks[0].n_times), whole))
+    if len(counts) < 2:
+        raise ValueError(
+            "The test needs at least 2 epochs or recordings. Cut the labels of a "
+            "continuous recording into trials with epoch_segmentation."
+        )
+    size = (n_permutations + 1, len(counts))
+    shifts = make_rng(rng).integers(clocks[0].n_times, size=size)
+    shifts[0] = 0
+    rotated = _sum_rotated(np.tile(counts, 2), shifts)
+    observed, prior = rotated[..., columns], rotated[..., before].sum(-1, keepdims=True)
+    expected = _shares(prior) * observed.sum(axis=1, keepdims=True)
+    unseen = (prior[0, :, 0] == 0) & observed[0].any(axis=1)
+    if unseen.any() and prior[0].any():
+        names = [segs[0].state_names[state] for state in np.flatnonzero(unseen)]
+        warn(
+            f"The states {names} never occur in the baseline, so they have no residual "
+            "and count only through the others' decline. Use a longer baseline."
+        )
+    residuals = _residuals(observed, expected)
+    shown = {
+        "probabilities": _shares(observed[0]),
+        "reference": np.repeat(_shares(prior[0]), columns.size, axis=1),
+        "residuals": residuals[0].copy(),
+    }
+    return _result(residuals, segs[0], columns, cluster_alpha, shown)
+
+
+def _split_times(
+    clocks: list, baseline: Any, tmin: float | None, tmax: float | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the samples of the baseline, and those to test."""
+    if not isinstance(baseline, tuple | list) or len(baseline) != 2:
+        raise TypeError(f"baseline must be a pair of times, got {baseline!r}.")
+    columns = shared_times(clocks, tmin, tmax)
+    try:
+        before = shared_times(clocks[:1], *baseline)
+    except ValueError as error:
+        raise ValueError(f"In the baseline: {error}") from None
+    later = tmin is None or columns[-1] > before[-1]
+    columns = columns[columns > before[-1] if later else columns < before[0]]
+    if before.size < 2 or not columns.size:
+        raise ValueError(
+            f"baseline={baseline} holds {before.size} samples, with {columns.size} "
+            f"to test. The epochs run from {clocks[0].tmin:g} to "
+            f"{clocks[0].times[-1]:g} s: make them start before the stimulus, or "
+            "choose another baseline."
+        )
+    return before, columns
+
+
+def _moves_recordings(exchange: str, n_recordings: int) -> bool:
+    check_option("exchange", exchange, ("auto", "recordings", "epochs"))
+    return n_recordings > 1 if exchange == "auto" else exchange == "recordings"
+
+
+def _count(segs: list[Segmentation], columns: np.ndarray, whole: bool) -> np.ndarray:
+    """Count the trials of each recording or epoch: (n_units, n_states, n_times)."""
+    states, parts = np.arange(segs[0].n_states)[:, np.newaxis], []
+    for seg in segs:
+        hits = np.atleast_2d(seg.labels)[:, np.newaxis, columns] == states
+        parts.append(hits.sum(axis=0, keepdims=True) if whole else hits)
+    return np.concatenate(parts).astype(float)
+
+
+def _weigh_equally(counts: np.ndarray) -> np.ndarray:
+    """Give each recording the harmonic mean of their numbers of trials.
+
+    Otherwise, swapping a subject's conditions would change that subject's weight.
+    """
+    trials = counts.sum(axis=1, keepdims=True)
+    inverse = np.nan_to_num(divide(np.ones(1), trials))
+    mean = np.nan_to_num(divide(np.sum(trials > 0, axis=0), inverse.sum(axis=0)))
+    return counts * inverse * mean
+
+
+def _shares(counts: np.ndarray) -> np.ndarray:
+    return divide(counts, counts.sum(axis=-2, keepdims=True))
+
+
+def _residuals(observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    residuals = divide(observed - expected, np.sqrt(expected))
+    residuals[np.abs(residuals) < 1e-9] = 0  # so that equal shares tie exactly
+    return residuals
+
+
+def _result(
+    residuals: np.ndarray,
+    seg: Segmentation,
+    columns: np.ndarray,
+    cluster_alpha: float,
+    shown: dict[str, np.ndarray],
+) -> ProbabilityTest:
+    """Test the residuals (n_arrangements, n_states, n_times) and their squared sum."""
+    curves = np.nansum(residuals**2, axis=1)
+    curves[np.isnan(residuals).all(axis=1)] = np.nan
+    return ProbabilityTest(
+        **rank_clusters(curves, seg.times[columns], cluster_alpha),
+        **shown,
+        state_names=list(seg.state_names),
+        residual_pvalues=corrected_pvalue(np.abs(residuals)),
+        _name="Chi-square",
+    )
+
+
+@vector_kernel
+def _sum_rotated(doubled: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """Sum counts that are repeated once in time, each unit from its own shift on."""
+    n_units, n_states, n_times = len(doubled), doubled.shape[1], doubled.shape[2] // 2
+    sums = np.zeros((len(shifts), n_states, n_times))
+    for row in range(len(shifts)):
+        for unit in range(n_units):
+            for state in range(n_states):
+                source, target = (
+                    doubled[unit, state, shifts[row, unit] :],
+                    sums[row, state],
+                )
+                for t in range(n_times):
+                    target[t] += source[t]
+    return sums
