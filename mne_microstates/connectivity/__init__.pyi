@@ -1,0 +1,5 @@
+from ._distinct import NetworkTest, network_test
+from ._networks import state_connectivity
+from ._result import StateConnectivity
+
+__all__ = ["NetworkTest", "StateConnectivity", "network_test", "state_connectivity"]
