@@ -1,0 +1,26 @@
+from ._comparison import ModelComparison, compare_models
+from ._components import ComponentMatch, group_ica, match_components
+from ._correlation import Correlation, band_power_correlation, channel_correlation
+from ._design import design_matrix
+from ._glm import ActivationMaps, first_level, group_level
+from ._maps import CorrelationMaps, partial_correlation_maps
+from ._time_scales import TimeScales, time_scales
+
+__all__ = [
+    "ActivationMaps",
+    "ComponentMatch",
+    "Correlation",
+    "CorrelationMaps",
+    "ModelComparison",
+    "TimeScales",
+    "band_power_correlation",
+    "channel_correlation",
+    "compare_models",
+    "design_matrix",
+    "first_level",
+    "group_ica",
+    "group_level",
+    "match_components",
+    "partial_correlation_maps",
+    "time_scales",
+]

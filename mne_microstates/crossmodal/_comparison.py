@@ -1,0 +1,182 @@
+"""Two sets of states of one recording, side by side."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_option
+from ..models._matching import match_maps
+from ..segmentation._segmentation import Segmentation
+from ..signals._samples import common_space
+from ._courses import Courses, load_one, standardise, varying
+from ._docs import fill_doc
+from ._simultaneous import Envelopes, check_enough
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelComparison:
+    """The result of :func:`compare_models`.
+
+    Each table has the first model's states as rows and the second's as columns.
+
+    Attributes
+    ----------
+    maps : pandas.DataFrame
+        Spatial correlation of the maps; absolute if a model ignores their polarity.
+    time_courses : pandas.DataFrame
+        Correlation of the time courses.
+    overlap : pandas.DataFrame
+        Share of the time, labelled by both, that each two states have in common.
+    pairs : pandas.DataFrame
+        The one-to-one pairing with the most overlap: ``first``, ``second``, their
+        ``map_corr`` and ``time_corr``, and the ``dice`` coefficient of their labels.
+    agreement : float
+        Share of the time in which paired states coincide.
+    adjusted_rand : float
+        Adjusted Rand index of the labels: 0 by chance, 1 if they are the same.
+    mutual_information : float
+        Of the labels, over the mean of their entropies.
+    """
+
+    maps: pd.DataFrame
+    time_courses: pd.DataFrame
+    overlap: pd.DataFrame
+    pairs: pd.DataFrame
+    agreement: float
+    adjusted_rand: float
+    mutual_information: float
+
+    @fill_doc
+    def plot(self, *, axes: Any = None, show: bool = True) -> "Figure":
+        """Plot the three tables, with the pairs framed.
+
+        Parameters
+        ----------
+        axes : array-like of matplotlib.axes.Axes | None
+            Three axes. ``None`` makes a new figure.
+        %(show)s
+
+        Returns
+        -------
+        %(figure)s
+        """
+        from ..viz._crossmodal import plot_comparison
+
+        return plot_comparison(self, axes, show)
+
+    def __repr__(self) -> str:
+        return (
+            f"<ModelComparison | {len(self.maps)} and {self.maps.shape[1]} states, "
+            f"agreement {self.agreement:.1%}, adjusted Rand {self.adjusted_rand:.3f}>"
+        )
+
+
+@fill_doc
+def compare_models(
+    inst: Any,
+    first: Any,
+    second: Any,
+    *,
+    maps: str = "auto",
+    fmin: float | None = None,
+    fmax: float | None = None,
+    picks: Any = None,
+) -> ModelComparison:
+    """Compare two models of a recording by their maps, time courses and labels.
+
+    Parameters
+    ----------
+    %(one_inst)s
+    first, second : Segmentation | estimator
+        Fitted models, which label ``inst`` with their default options, or
+        segmentations of it. They may differ in their number of states.
+    maps : 'auto' | 'own' | 'envelope'
+        ``'own'`` compares the models' ``maps_``. ``'envelope'`` gives each state the
+        map of its time course's correlation with the envelopes of ``inst``, which
+        puts potentials and power on one footing. ``'auto'`` is ``'own'`` for two
+        microstate models of the same modality, and ``'envelope'`` otherwise.
+    fmin, fmax : float | None
+        The band of the envelopes, in Hz. ``None`` leaves that side open.
+    picks : str | array-like | slice | None
+        The channels of the envelopes.
+
+    Returns
+    -------
+    comparison : ModelComparison
+        The three comparisons, and the pairs of states.
+    """
+    from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
+
+    check_option("maps", maps, ("auto", "own", "envelope"))
+    inst, both = load_one(inst), (first, second)
+    courses = [Courses.of(inst, states) for states in both]
+    segs = [s if isinstance(s, Segmentation) else s.segment(inst) for s in both]
+    shared = np.all([np.isfinite(one.values[0]) for one in courses], axis=0)
+    shared &= np.all([seg.labels.ravel() >= 0 for seg in segs], axis=0)
+    check_enough(shared)
+    scaled = [standardise(one.values[:, shared]) for one in courses]
+    for rows, one in zip(scaled, courses, strict=True):
+        varying(rows, one.names)
+    if maps == "own" or (maps == "auto" and _alike(first, second)):
+        spatial = _own_maps(first, second)
+    else:
+        values = np.vstack([one.values for one in courses])
+        values[:, ~shared] = np.nan
+        stacked = Courses(values, [], courses[0].clock, courses[0].spans)
+        envelopes = Envelopes(stacked, inst, picks, (fmin, fmax), True)
+        rows = standardise(envelopes.courses)
+        found = np.hstack([rows @ standardise(b).T for b in envelopes.blocks()])
+        found = standardise(found[:, np.isfinite(found).any(axis=0)])
+        spatial = found[: segs[0].n_states] @ found[segs[0].n_states :].T
+    temporal = scaled[0] @ scaled[1].T
+    labels = [seg.labels.ravel()[shared] for seg in segs]
+    cells = np.ravel_multi_index(labels, temporal.shape)
+    overlap = np.bincount(cells, minlength=temporal.size).reshape(temporal.shape)
+    overlap = overlap / shared.sum()
+    index = pd.Index(courses[0].names, name="first")
+    columns = pd.Index(courses[1].names, name="second")
+    i, j = match_maps(overlap)
+    sizes = overlap.sum(axis=1)[i] + overlap.sum(axis=0)[j]
+    pairs = {
+        "first": index[i],
+        "second": columns[j],
+        "map_corr": spatial[i, j],
+        "time_corr": temporal[i, j],
+        "dice": 2 * overlap[i, j] / np.where(sizes > 0, sizes, np.nan),
+    }
+    return ModelComparison(
+        pd.DataFrame(spatial, index, columns),
+        pd.DataFrame(temporal, index, columns),
+        pd.DataFrame(overlap, index, columns),
+        pd.DataFrame(pairs),
+        float(overlap[i, j].sum()),
+        float(adjusted_rand_score(*labels)),
+        float(normalized_mutual_info_score(*labels)),
+    )
+
+
+def _alike(*models: Any) -> bool:
+    """Tell whether all are microstate models whose maps mean the same."""
+    if not all(hasattr(model, "ignore_polarity_") for model in models):
+        return False
+    kinds = [set(map(m._transform.modality_of, m._space.ch_types)) for m in models]
+    return kinds[0] == kinds[1]
+
+
+def _own_maps(*models: Any) -> np.ndarray:
+    if any(isinstance(model, Segmentation) for model in models):
+        raise ValueError("A Segmentation has no maps of its own. Use maps='envelope'.")
+    space = common_space([model._space for model in models])
+    maps = [model.maps_[:, model._space.index(space.ch_names)] for model in models]
+    spatial = standardise(maps[0]) @ standardise(maps[1]).T
+    # Maps of magnitudes have no polarity to ignore.
+    unsigned = any(
+        getattr(model, "ignore_polarity_", False) and model.maps_.min() < -1e-6
+        for model in models
+    )
+    return np.abs(spatial) if unsigned else spatial

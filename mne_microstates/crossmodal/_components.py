@@ -1,0 +1,252 @@
+"""Independent components of the fMRI, and which of them each state's map resembles."""
+
+from dataclasses import dataclass
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from mne.utils import verbose
+
+from .._checks import RngLike, check_int, check_number, make_rng
+from .._messages import progress
+from .._permutation import permutation_pvalue
+from .._threads import thread_map
+from ._courses import standardise
+from ._docs import fill_doc
+from ._extra import require
+from ._glm import ActivationMaps, given_mask, open_runs
+from ._surrogates import WaveletResampler
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@fill_doc
+def group_ica(
+    imgs: Any,
+    n_components: int = 20,
+    *,
+    mask_img: Any = None,
+    smoothing_fwhm: float | None = 6.0,
+    rng: RngLike = None,
+    **ica_args: Any,
+) -> Any:
+    """Find spatially independent components of a group's fMRI, with nilearn's CanICA.
+
+    Parameters
+    ----------
+    imgs : Nifti1Image | path-like | list
+        The preprocessed 4D image of every run of every subject, in one space.
+    n_components : int
+        Number of components.
+    mask_img : Nifti1Image | path-like | None
+        The voxels to analyse. ``None`` lets nilearn find the brain.
+    smoothing_fwhm : float | None
+        Width in millimetres of a Gaussian that smooths the images.
+    %(rng)s
+    **ica_args
+        Passed to :class:`nilearn.decomposition.CanICA`, such as ``n_init``.
+
+    Returns
+    -------
+    components : Nifti1Image
+        A volume for each component: unthresholded z-scores over the mask, with the
+        strongest voxel positive.
+    """
+    decomposition, imgs = require("nilearn.decomposition"), open_runs(imgs)
+    n_scans = min(img.shape[3] for img in imgs)
+    if check_int("n_components", n_components) >= n_scans:
+        raise ValueError(f"n_components must be below the {n_scans} scans of a run.")
+    ica = decomposition.CanICA(
+        mask=mask_img,
+        n_components=n_components,
+        smoothing_fwhm=smoothing_fwhm,
+        threshold=None,
+        random_state=int(make_rng(rng).integers(2**31)),
+        **{"standardize": "zscore_sample"} | ica_args,
+    )
+    with given_mask():
+        ica.fit(imgs)
+    scores = standardise(ica.components_) * np.sqrt(ica.components_.shape[1])
+    return ica.masker_.inverse_transform(scores)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ComponentMatch:
+    """The result of :func:`match_components`.
+
+    Attributes
+    ----------
+    statistic : pandas.DataFrame
+        Spatial correlation of each state's map (row) with each component (column,
+        numbered from 0 as the volumes are).
+    pvalue : pandas.DataFrame
+        Its p-value against the surrogates, corrected over the components.
+    threshold : pandas.Series
+        The correlation that each state's map must exceed.
+    matches : pandas.DataFrame
+        For each state, the best ``component`` with its ``correlation`` and
+        ``pvalue``, and the ``n_voxels`` of its map that survive FDR control. The
+        component is missing unless it is significant and some voxels survive.
+    """
+
+    statistic: pd.DataFrame
+    pvalue: pd.DataFrame
+    threshold: pd.Series
+    matches: pd.DataFrame
+    _significant: np.ndarray
+
+    @fill_doc
+    def plot(self, *, axes: "Axes | None" = None, show: bool = True) -> "Figure":
+        """Plot the correlations, with a star if significant and a frame if matched.
+
+        Parameters
+        ----------
+        %(axes)s
+        %(show)s
+
+        Returns
+        -------
+        %(figure)s
+        """
+        from ..viz._crossmodal import plot_matches
+
+        return plot_matches(self, axes, show)
+
+    def __repr__(self) -> str:
+        found = self.matches["component"].items()
+        pairs = ", ".join(f"{n}: {'none' if pd.isna(c) else c}" for n, c in found)
+        return f"<ComponentMatch | {pairs}>"
+
+
+@verbose
+@fill_doc
+def match_components(
+    maps: ActivationMaps,
+    components: Any,
+    *,
+    smoothing_fwhm: float | None = 8.0,
+    alpha: float = 0.05,
+    tail: int = 1,
+    n_permutations: int = 399,
+    n_jobs: int | None = None,
+    rng: RngLike = None,
+    verbose: Any = None,
+) -> ComponentMatch:
+    """Correlate each state's z map with components, against wavelet surrogates.
+
+    A surrogate has the map's values and spatial autocorrelation. Its largest
+    correlation with any component makes the null distribution (Britz et al. 2010).
+
+    Parameters
+    ----------
+    maps : ActivationMaps
+        The result of :func:`first_level` or :func:`group_level`.
+    components : Nifti1Image | path-like
+        A 4D image from :func:`group_ica`, or an atlas of networks in the same
+        space. It is resampled to the maps; voxels that are 0 in all of its volumes
+        are left out.
+    smoothing_fwhm : float | None
+        Width in millimetres of a Gaussian that smooths maps and components first.
+    alpha : float
+        Error rate of each state over the components, and the false discovery rate
+        of its voxels.
+    tail : 1 | 0 | -1
+        Whether positive, all or negative correlations and voxels count.
+    n_permutations : int
+        Number of surrogates for each state.
+    %(n_jobs)s
+    %(rng)s
+    %(verbose)s
+
+    Returns
+    -------
+    match : ComponentMatch
+        Correlations, p-values, and each state's component.
+    """
+    require("pywt")
+    if not isinstance(maps, ActivationMaps):
+        raise TypeError("maps must come from first_level or group_level.")
+    n_voxels = maps.summary(alpha, tail=tail)["n_voxels"]
+    n_beyond = int(alpha * (check_int("n_permutations", n_permutations) + 1) + 1e-9)
+    if not n_beyond:
+        raise ValueError(
+            f"{n_permutations} surrogates cannot give p <= {alpha:g}. Use at least "
+            f"{np.ceil(1 / alpha - 1):g}."
+        )
+    states, networks, mask = _prepare(maps, components, smoothing_fwhm)
+    resampler = WaveletResampler(mask)
+
+    def directed(correlations: np.ndarray) -> np.ndarray:
+        return tail * correlations if tail else np.abs(correlations)
+
+    def null_of(task: tuple[np.ndarray, np.random.Generator]) -> list[float]:
+        surrogates = islice(resampler.surrogates(*task), n_permutations)
+        return [directed(networks @ one).max() for one in surrogates]
+
+    tasks = zip(states, make_rng(rng).spawn(len(states)), strict=True)
+    nulls = progress(thread_map(null_of, tasks, n_jobs), "Surrogates", len(states))
+    null, correlation = np.array(list(nulls)).T, states @ networks.T
+    pvalue = permutation_pvalue(directed(correlation), null[..., np.newaxis])
+    best = np.arange(len(states)), directed(correlation).argmax(axis=1)
+    index, columns = n_voxels.index, pd.RangeIndex(len(networks), name="component")
+    found = (pvalue[best] <= alpha) & (n_voxels > 0)
+    matches = {
+        "component": pd.Series(best[1], index, "Int64").where(found),
+        "correlation": correlation[best],
+        "pvalue": pvalue[best],
+        "n_voxels": n_voxels,
+    }
+    limit = np.sort(null, axis=0)[-min(n_beyond, n_permutations)] * (tail or 1)
+    return ComponentMatch(
+        pd.DataFrame(correlation, index, columns),
+        pd.DataFrame(pvalue, index, columns),
+        pd.Series(limit, index, name="threshold"),
+        pd.DataFrame(matches, index),
+        pvalue <= alpha,
+    )
+
+
+def _prepare(
+    maps: ActivationMaps, components: Any, fwhm: float | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the smoothed, standardised maps and components, and their mask."""
+    from scipy.ndimage import gaussian_filter
+
+    fwhm = 0.0 if fwhm is None else check_number("smoothing_fwhm", fwhm, 0)
+    image, grid = require("nilearn.image"), maps.mask_img
+    components = image.load_img(components)
+    if len(components.shape) != 4:
+        raise ValueError("components must be a 4D image with a volume for each.")
+    volumes = np.nan_to_num(components.get_fdata(caching="unchanged"))
+    components = image.new_img_like(components, volumes)
+    if volumes.shape[:3] != grid.shape or not np.allclose(
+        components.affine, grid.affine
+    ):
+        options = {"force_resample": True, "copy_header": True}
+        volumes = image.resample_to_img(
+            components, grid, "linear", **options
+        ).get_fdata()
+    mask = (grid.get_fdata() > 0) & volumes.any(axis=3)
+    if mask.sum() < 100:
+        raise ValueError(
+            f"The maps and the components share only {mask.sum()} voxels. Bring both "
+            "into the same space."
+        )
+    sizes = np.linalg.norm(grid.affine[:3, :3], axis=0)
+    # Voxels closer than half the kernel's width repeat each other and only cost time.
+    coarse = tuple(slice(None, None, max(int(fwhm / 2 / s + 1e-3), 1)) for s in sizes)
+    rows = []
+    z_maps = [np.nan_to_num(img.get_fdata()) for img in maps.z_maps.values()]
+    for volume in [*z_maps, *np.moveaxis(volumes, 3, 0)]:
+        if not np.ptp(volume[mask]):
+            raise ValueError("A map or component is constant in the mask. Remove it.")
+        centred = np.where(mask, volume - volume[mask].mean(), 0)
+        sigma = fwhm / np.sqrt(8 * np.log(2)) / sizes
+        rows.append(
+            gaussian_filter(centred, sigma, mode="constant")[coarse][mask[coarse]]
+        )
+    scaled = standardise(np.array(rows))
+    return scaled[: len(z_maps)], scaled[len(z_maps) :], mask[coarse]

@@ -1,0 +1,225 @@
+"""State time courses against band power and other channels."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import scipy.fft
+
+from .._checks import RngLike, check_int, check_number, make_rng
+from .._permutation import permutation_pvalue
+from ..signals._bands import check_band
+from ..signals._recording import Recording
+from ..signals._space import Space
+from ..signals._spans import read_marks
+from ..signals._transform import Transform
+from ._courses import Courses, load_one, standardise, varying
+from ._docs import fill_doc
+from ._simultaneous import check_enough, on_clock
+from ._stockwell import band_power
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_BANDS = {
+    "delta": (1, 4),
+    "theta": (4, 8),
+    "alpha": (8, 14),
+    "beta": (14, 20),
+    "gamma": (20, 40),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Correlation:
+    """How the states' time courses correlate with other signals.
+
+    Attributes
+    ----------
+    statistic : pandas.DataFrame
+        Pearson's r of each state (row) and signal (column).
+    pvalue : pandas.DataFrame
+        Two-sided p-values from circular shifts of the states against the signals,
+        corrected over the whole table by the maximum statistic.
+    uncorrected_pvalue : pandas.DataFrame
+        The same for each cell alone.
+    between_states, between_signals : pandas.DataFrame
+        Pearson's r among the states, and among the signals.
+    """
+
+    statistic: pd.DataFrame
+    pvalue: pd.DataFrame
+    uncorrected_pvalue: pd.DataFrame
+    between_states: pd.DataFrame
+    between_signals: pd.DataFrame
+
+    @fill_doc
+    def plot(
+        self, *, alpha: float = 0.05, axes: "Axes | None" = None, show: bool = True
+    ) -> "Figure":
+        """Plot the correlations among all states and signals.
+
+        Parameters
+        ----------
+        alpha : float
+            A star marks each state and signal with a corrected p-value up to this.
+        %(axes)s
+        %(show)s
+
+        Returns
+        -------
+        %(figure)s
+        """
+        from ..viz._crossmodal import plot_correlation
+
+        return plot_correlation(self, check_number("alpha", alpha, 0, 1), axes, show)
+
+    def __repr__(self) -> str:
+        n_states, n_signals = self.statistic.shape
+        return (
+            f"<Correlation | {n_states} states, {n_signals} signals, largest |r| "
+            f"{self.statistic.abs().max(axis=None):.3f}, smallest p "
+            f"{self.pvalue.min(axis=None):.3g}>"
+        )
+
+
+@fill_doc
+def band_power_correlation(
+    inst: Any,
+    states: Any,
+    *,
+    bands: Mapping[str, tuple[float, float]] | None = None,
+    picks: Any = None,
+    n_permutations: int = 999,
+    rng: RngLike = None,
+) -> Correlation:
+    """Correlate each state's time course with the power in frequency bands.
+
+    Power comes from the Stockwell transform of each good span, averaged over the
+    band and over channels (Britz et al. 2010). Channel types count equally.
+
+    Parameters
+    ----------
+    %(one_inst)s
+    %(states)s
+    bands : dict | None
+        Lower and upper limit in Hz by name. ``None`` takes delta (1-4), theta (4-8),
+        alpha (8-14), beta (14-20) and gamma (20-40).
+    %(picks)s
+    n_permutations : int
+        Number of circular shifts.
+    %(rng)s
+
+    Returns
+    -------
+    correlation : Correlation
+        A column for each band.
+    """
+    inst, bands = load_one(inst), _BANDS if bands is None else bands
+    n_permutations, rng = check_int("n_permutations", n_permutations), make_rng(rng)
+    if not isinstance(bands, Mapping) or not bands:
+        raise ValueError("bands must be a dict such as {'alpha': (8, 14)}.")
+    recording = Recording(inst, picks=picks, modality="meg")
+    sfreq = recording.clock.sfreq
+    for name, (fmin, fmax) in bands.items():
+        check_number(f"The lower limit of {name}", fmin, positive=True)
+        check_band(fmin, check_number(f"The upper limit of {name}", fmax), sfreq)
+    courses = Courses.of(inst, states)
+    scales = Transform.learn("meg", [recording]).channel_scales(recording.space)
+    power = np.full((len(bands), recording.clock.size), np.nan)
+    for start, stop in recording.spans.tolist():
+        data = recording.read(start, stop) / scales[:, np.newaxis]
+        power[:, start:stop] = [band_power(data, sfreq, *b) for b in bands.values()]
+    columns = pd.Index(list(bands), name="band")
+    return _correlate(
+        courses.values, power, courses.index, columns, n_permutations, rng
+    )
+
+
+@fill_doc
+def channel_correlation(
+    inst: Any,
+    states: Any,
+    other: Any = None,
+    *,
+    picks: Any = "ecg",
+    n_permutations: int = 999,
+    rng: RngLike = None,
+) -> Correlation:
+    """Correlate each state's time course with channels such as the ECG.
+
+    Parameters
+    ----------
+    %(one_inst)s
+    %(states)s
+    other : Raw | Epochs | Evoked | None
+        Simultaneous data that hold the channels, at any sampling rate. ``None``
+        takes them from ``inst``.
+    picks : str | array-like | slice
+        Names, types or indices of the channels.
+    n_permutations : int
+        Number of circular shifts.
+    %(rng)s
+
+    Returns
+    -------
+    correlation : Correlation
+        A column for each channel.
+    """
+    inst = load_one(inst)
+    other = inst if other is None else load_one(other)
+    n_permutations, rng = check_int("n_permutations", n_permutations), make_rng(rng)
+    space = Space.of(other)
+    if space.is_source:
+        raise TypeError("Source estimates have no channels. Pass those as other.")
+    rows = space._resolve(picks)
+    if not rows.size:
+        raise ValueError(
+            f"picks={picks!r} selects no good channel of {space.summary()}. Name the "
+            "channel, or correct its type with set_channel_types."
+        )
+    courses, recording = (
+        Courses.of(inst, states),
+        Recording(other, like=space.take(rows)),
+    )
+    values = on_clock(courses.values, courses.clock, recording.clock)
+    # Not its good spans: a trigger or a button is flat without being bad.
+    bad = read_marks(other, recording.clock)[0]
+    signals = np.where(bad, np.nan, recording.read(0, recording.clock.size))
+    columns = pd.Index(recording.space.ch_names, name="channel")
+    return _correlate(values, signals, courses.index, columns, n_permutations, rng)
+
+
+def _correlate(
+    courses: np.ndarray,
+    signals: np.ndarray,
+    index: pd.Index,
+    columns: pd.Index,
+    n_permutations: int,
+    rng: np.random.Generator,
+) -> Correlation:
+    shared = np.isfinite(courses).all(axis=0) & np.isfinite(signals).all(axis=0)
+    check_enough(shared)
+    courses, signals = standardise(courses[:, shared]), standardise(signals[:, shared])
+    varying(courses, index.tolist())
+    varying(signals, columns.tolist())
+    n_times = courses.shape[1]
+    # Shifts near zero stay in: without them the test would reject too often.
+    shifts = 1 + rng.choice(n_times - 1, min(n_permutations, n_times - 1), False)
+    scores = np.empty((1 + shifts.size, len(courses), len(signals)))
+    fourier = scipy.fft.rfft(signals).conj()
+    for state, course in enumerate(courses):
+        lagged = scipy.fft.irfft(scipy.fft.rfft(course) * fourier, n_times)
+        # On one scale, so that slow signals do not take all of the maximum.
+        scores[:, state] = np.abs(lagged[:, np.r_[0, shifts]]).T / lagged.std(axis=1)
+    largest = np.nanmax(scores[1:], axis=(1, 2))
+    return Correlation(
+        pd.DataFrame(courses @ signals.T, index, columns),
+        pd.DataFrame(permutation_pvalue(scores[0], largest), index, columns),
+        pd.DataFrame(permutation_pvalue(scores[0], scores[1:]), index, columns),
+        pd.DataFrame(courses @ courses.T, index, index),
+        pd.DataFrame(signals @ signals.T, columns, columns),
+    )

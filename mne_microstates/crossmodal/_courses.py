@@ -1,0 +1,105 @@
+"""The time course of each state, from a segmentation or a model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import list_names, warn
+from ..segmentation._segmentation import Segmentation
+from ..segmentation._weights import state_weights
+from ..signals._clock import Clock
+from ..signals._inputs import is_collection, load
+from ..signals._spans import find_spans, read_marks
+
+
+def load_one(inst: Any) -> Any:
+    """Return the MNE object, refusing a cohort."""
+    if is_collection(inst):
+        raise TypeError("inst must be one recording. Analyse each of them in turn.")
+    return load(inst)
+
+
+@dataclass(frozen=True, eq=False)
+class Courses:
+    """Flat time courses (n_states, size), NaN outside ``spans``."""
+
+    values: np.ndarray
+    names: list[str]
+    clock: Clock
+    spans: np.ndarray
+
+    @classmethod
+    def of(cls, inst: Any, states: Any) -> "Courses":
+        """Take a model's similarities or posteriors, or a segmentation's weights."""
+        clock = Clock.of(inst)
+        bad, cuts = read_marks(inst, clock)
+        if isinstance(states, Segmentation):
+            states._clock.check_same(clock)
+            values, names = state_weights(states), states.state_names
+            cuts = np.concatenate([cuts, states.spans[:, 0]])
+        elif hasattr(states, "transform") and hasattr(states, "segment"):
+            rows = np.moveaxis(states.transform(inst), -2, 0)
+            values = np.array(rows, dtype=float).reshape(len(rows), -1)
+            names = states.state_names_
+        else:
+            raise TypeError(
+                "The states must be a Segmentation or a fitted model, got "
+                f"{type(states).__name__}."
+            )
+        good = ~bad & np.isfinite(values).all(axis=0)
+        if not good.any():
+            raise ValueError("No good sample has a state. Check the annotations.")
+        values[:, ~good] = np.nan
+        return cls(values, list(names), clock, find_spans(good, cuts))
+
+    @property
+    def index(self) -> pd.Index:
+        """The names, for a table."""
+        return pd.Index(self.names, name="state")
+
+
+def standardise(rows: np.ndarray) -> np.ndarray:
+    """Centre rows and give them unit norm; a constant row becomes NaN."""
+    centred = rows - rows.mean(axis=-1, keepdims=True)
+    norms = np.linalg.norm(centred, axis=-1, keepdims=True)
+    varies = norms > 1e-10 * np.linalg.norm(rows, axis=-1, keepdims=True)
+    return centred / np.where(varies, norms, np.nan)
+
+
+def varying(rows: np.ndarray, names: list[str]) -> np.ndarray:
+    """Tell which standardised rows vary, and warn of the others."""
+    varies = ~np.isnan(rows[:, 0])
+    if not varies.any():
+        raise ValueError(
+            f"None of {list_names(names)} changes over the samples in common, so "
+            "there is nothing to correlate. Use more data, or other states or channels."
+        )
+    if not varies.all():
+        constant = list_names([names[i] for i in np.flatnonzero(~varies)])
+        warn(f"The correlations of {constant} are NaN: absent or constant throughout.")
+    return varies
+
+
+def state_contrasts(courses: np.ndarray, contrast: str) -> tuple[np.ndarray, str]:
+    """Return each state's contrast of the courses to fit, and what it compares with.
+
+    Labels and posteriors sum to a constant, so no state has an effect of its own.
+    The last is then not fitted, and the contrasts have one column less.
+    """
+    n_states = len(courses)
+    tied = courses.sum(axis=0).std() < 1e-4 * courses.std(axis=1).max()
+    if contrast == "auto":
+        contrast = "others" if tied else "baseline"
+    if contrast == "baseline" and tied:
+        raise ValueError(
+            "The time courses sum to a constant, as labels and posteriors do, so there "
+            "is no baseline without a state. Use contrast='others'."
+        )
+    weights = np.eye(n_states)
+    if contrast == "others":
+        if n_states < 2:
+            raise ValueError("contrast='others' needs at least two states.")
+        weights -= (1 - weights) / (n_states - 1)
+    return weights[:, : n_states - tied], contrast
