@@ -4,8 +4,10 @@ from ._complexity import complexity
 from ._hurst import Fluctuations, detrended_fluctuation, hurst
 from ._iaaft import iaaft_surrogate
 from ._information import entropy, entropy_rate, excess_entropy, mutual_information
-from ._markov import GTest, markov_test, stationarity_test, symmetry_test
+from ._markov import GTest, markov_test
+from ._stationarity import stationarity_test
 from ._surrogate_test import SurrogateTest, surrogate_test
+from ._symmetry import symmetry_test
 from ._syntax import SyntaxTest, syntax_test
 from ._table import measure_table
 from ._timing import (

@@ -13,7 +13,6 @@ from .._docs import fill_doc
 from .._messages import progress
 from .._permutation import permutation_pvalue
 from .._threads import thread_map
-from ..simulation._chain import draw_chain
 from ._information import as_share, bits, shared_bits, words
 from ._symbols import Symbols, document
 
@@ -119,8 +118,8 @@ def markov_band(
 ) -> MarkovBand:
     """Compare the auto-information with that of first-order Markov chains.
 
-    The surrogates have the data's transition matrix, and stretches of the same
-    lengths that start in the same states.
+    The surrogates draw the data's own transitions in a new order, in stretches of the
+    same lengths that start in the same states.
 
     Parameters
     ----------
@@ -148,11 +147,10 @@ def markov_band(
     check_int("n_surrogates", n_surrogates, int(np.ceil(2 / alpha - 1 - 1e-9)))
     symbols.n_present(2)
     counts, first = symbols.counts(2), symbols.labels[symbols.starts]
-    matrix = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
 
     def surrogate(seed: int) -> np.ndarray:
         generator = np.random.default_rng(seed)
-        labels = draw_chain(matrix, first, symbols.lengths, 1, generator)
+        labels = _redraw(counts, first, symbols.lengths, generator)
         return _curve(replace(symbols, labels=labels), n_lags, partial, normalize)
 
     seeds = make_rng(rng).integers(2**63, size=n_surrogates)
@@ -244,3 +242,33 @@ def _bends(
             bends[min(far - stop, n_lags), state, states[j]] -= 1
             bends[min(far - start, n_lags), state, states[j]] += 1
     return bends[:n_lags]
+
+
+@kernel
+def _redraw(
+    counts: np.ndarray, first: np.ndarray, lengths: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw each state's successors from an urn of its counts, refilled when empty.
+
+    With replacement, the chains' matrices would scatter about the data's, and the
+    data would lie nearer to the middle of the band than a chain does.
+    """
+    labels, urns = np.empty(lengths.sum(), np.int64), counts.copy()
+    left, now = np.zeros(len(counts), np.int64), 0
+    for stretch in range(len(lengths)):
+        state = labels[now] = first[stretch]
+        for t in range(now + 1, now + lengths[stretch]):
+            if not left[state]:
+                for target in range(len(counts)):
+                    urns[state, target] = counts[state, target]
+                    left[state] += counts[state, target]
+            if left[state]:
+                ball, target = int(rng.random() * left[state]), 0
+                while ball >= urns[state, target]:
+                    ball, target = ball - urns[state, target], target + 1
+                urns[state, target] -= 1
+                left[state] -= 1
+                state = target
+            labels[t] = state
+        now += lengths[stretch]
+    return labels

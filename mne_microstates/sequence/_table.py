@@ -17,8 +17,10 @@ from ..segmentation._table import describe_cohort, join_cohort
 from ._complexity import complexity
 from ._hurst import hurst
 from ._information import entropy, entropy_rate, excess_entropy
-from ._markov import GTest, markov_test, stationarity_test, symmetry_test
+from ._markov import GTest, markov_test
+from ._stationarity import stationarity_test
 from ._symbols import UndefinedError
+from ._symmetry import symmetry_test
 from ._syntax import syntax_test
 from ._timing import dwell_times, gfp_peak_rate
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from .._checks import RngLike, check_int, check_state_names, make_rng
+from .._compile import kernel
 from .._docs import fill_doc
 from ..segmentation._segmentation import Segmentation
 from ._arguments import label_shape, per_state, shortest_segment
-from ._chain import draw_chain
 
 
 @fill_doc
@@ -89,7 +89,7 @@ def markov_sequence(
     generator = make_rng(rng)
     lengths = np.full(shape[:-1] or 1, shape[-1])
     first = generator.choice(k, lengths.size, p=_coverage(matrix, shortest))
-    labels = draw_chain(matrix, first, lengths, shortest, generator).reshape(shape)
+    labels = _draw(matrix, first, lengths, shortest, generator).reshape(shape)
     names = check_state_names(state_names, k)
     return Segmentation(labels, sfreq, state_names=names, tmin=tmin)
 
@@ -119,3 +119,36 @@ def _coverage(matrix: np.ndarray, shortest: int) -> np.ndarray:
     shares = np.linalg.lstsq(system, np.eye(k + 1)[-1], rcond=None)[0].clip(0)
     shares *= 1 + (shortest - 1) * (1 - matrix.diagonal())
     return shares / shares.sum()
+
+
+@kernel
+def _draw(
+    matrix: np.ndarray,
+    first: np.ndarray,
+    lengths: np.ndarray,
+    shortest: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Return chains of ``lengths`` samples, end to end, that start in ``first``.
+
+    ``matrix`` holds the probabilities from one sample to the next; they apply once
+    a segment is ``shortest`` samples long. A row without a way out is never left.
+    """
+    labels, k, now = np.empty(lengths.sum(), np.int64), len(matrix), 0
+    for chain in range(len(lengths)):
+        state, stop = first[chain], now + lengths[chain]
+        while now < stop:
+            leave, end = 0.0, stop
+            for target in range(k):
+                leave += matrix[state, target] * (target != state)
+            if leave > 0:
+                wait = np.log1p(-rng.random()) / np.log1p(-min(leave, 1.0))
+                end = now + int(min(shortest + wait, stop - now))
+            for t in range(now, end):
+                labels[t] = state
+            now, source, rest = end, state, rng.random() * leave
+            for target in range(k):
+                if target != source and matrix[source, target] > 0 and rest >= 0:
+                    state = target
+                    rest -= matrix[source, target]
+    return labels

@@ -1,0 +1,112 @@
+"""Whether the transitions change over time."""
+
+from typing import Any
+
+import numpy as np
+
+from .._checks import RngLike, check_number, check_option, make_rng
+from .._compile import kernel
+from ._markov import GTest, batches, g_statistic, is_sparse
+from ._symbols import Symbols, UndefinedError, document
+
+
+@document
+def stationarity_test(
+    seg: Any,
+    block_duration: float = 10.0,
+    *,
+    self_transitions: bool = True,
+    n_permutations: int | None = 2000,
+    rng: RngLike = None,
+) -> GTest:
+    """Test whether the transition probabilities are the same throughout.
+
+    It compares the transition matrices of blocks of time (von Wegner et al., 2017).
+    The permutations shuffle the loops of the sequence, from its commonest state back
+    to it, so they hold for any distribution of durations. Memory that outlasts a loop
+    rejects the null, as a lasting change does.
+
+    Parameters
+    ----------
+    %(seg)s
+    block_duration : float
+        Seconds of labelled time in each block. What does not fill a block is left out.
+    %(self_transitions)s
+    %(n_permutations)s
+    %(rng)s
+
+    Returns
+    -------
+    result : GTest
+        The statistic, its degrees of freedom and the p-value.
+    """
+    check_option("self_transitions", self_transitions, (True, False))
+    symbols, generator = Symbols.of(seg), make_rng(rng)
+    seconds = check_number("block_duration", block_duration, 2 / symbols.sfreq)
+    length, k = round(seconds * symbols.sfreq), symbols.n_states
+    n_blocks = symbols.labels.size // length
+    if n_blocks < 2:
+        raise UndefinedError(
+            f"The {symbols.labels.size / symbols.sfreq:g} labelled seconds do not fill "
+            f"two blocks of {seconds:g} s. Lower block_duration."
+        )
+    symbols.require(2)
+    n_present, segments = symbols.n_present(3 - self_transitions), symbols.segments()
+    durations = np.diff(np.flatnonzero(symbols.is_onset()), append=symbols.labels.size)
+    targets = np.roll(segments.labels, -1)
+    targets[segments.starts - 1] = -1
+    is_edge = np.append(segments.labels == segments.counts().argmax(), True)
+    is_edge[segments.starts] = True
+    edges = np.flatnonzero(is_edge)
+
+    def fit(orders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        tables = np.zeros((len(orders), k, n_blocks, k), np.int64)
+        _count_in_blocks(
+            tables, orders, edges, segments.labels, durations, targets, length
+        )
+        if not self_transitions:
+            tables[:, np.arange(k), :, np.arange(k)] = 0
+        rows, columns = (tables.sum(axis, keepdims=True) for axis in (3, 2))
+        expected = rows * columns / np.maximum(rows.sum(2, keepdims=True), 1)
+        return g_statistic(tables, expected).sum(axis=1), expected
+
+    order, null = np.arange(len(edges) - 1), None
+    if n_permutations is not None:
+        orders = (
+            generator.permuted(np.tile(order, (size, 1)), axis=1)
+            for size in batches(n_permutations, order.size + k * n_blocks * k)
+        )
+        null = np.concatenate([fit(batch)[0] for batch in orders])
+    (observed,), expected = fit(order[np.newaxis])
+    df = (n_blocks - 1) * n_present * (n_present - 2 + self_transitions)
+    return GTest("Stationarity", float(observed), df, null, is_sparse(expected))
+
+
+@kernel
+def _count_in_blocks(
+    tables: np.ndarray,
+    orders: np.ndarray,
+    edges: np.ndarray,
+    states: np.ndarray,
+    durations: np.ndarray,
+    targets: np.ndarray,
+    length: int,
+) -> None:
+    """Lay out the loops in each order, and count (from, block, to) within blocks.
+
+    ``edges`` holds each loop's first segment, and ``targets`` the state after each
+    segment: -1 at the end of a stretch.
+    """
+    for row in range(len(orders)):
+        table, block, room = tables[row], 0, length
+        for loop in orders[row]:
+            for i in range(edges[loop], edges[loop + 1]):
+                state, left = states[i], durations[i]
+                while left and block < table.shape[1]:
+                    taken = min(left, room)
+                    table[state, block, state] += taken - 1
+                    left, room = left - taken, room - taken
+                    if not room:
+                        block, room = block + 1, length
+                    elif targets[i] >= 0:
+                        table[state, block, targets[i]] += 1
