@@ -12,7 +12,7 @@ from ._posterior import Counts, Observations, Posterior, Prior
 from ._seeding import seed_states
 
 _WINDOWS = (0.1, 0.2, 0.05, 0.1, 0.4)  # seconds that restarts seed from, in turn
-_TRIAL_ITERATIONS = 4
+_TRIAL_ITERATIONS = 3
 _PART_SAMPLES = 2**15
 _DELAY = 5  # steps that the stochastic step size starts from
 

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 _HELD_VALUES = 2**26  # 256 MB of float32
 _MOST_EMBEDDED = 2048  # channels times lags; beyond it the channels are reduced first
 _MOST_BASIS = 256
-_MOST_INSPECTED, _LACKING = 16, 0.01  # recordings; share of the group's variance
+_MOST_INSPECTED = 16  # recordings whose rank is looked at
 _EXCERPT_STEPS, _PIECE_STEPS = 100_000, 500  # what stochastic inference starts from
 
 
@@ -198,8 +198,8 @@ class Training:
         if n_recordings == 1 or self.n_steps.min() < projection.least_to_whiten:
             return False
         some = np.unique(np.linspace(0, n_recordings - 1, _MOST_INSPECTED).astype(int))
-        work = partial(_least_variance, self._observer("all"))
-        if all(least >= _LACKING for least in self.cohort.map(work, some.tolist())):
+        work = partial(_lacks_direction, self._observer("all"))
+        if not any(self.cohort.map(work, some.tolist())):
             return False
         logger.info(
             "The recordings lack different directions, as after ICA, which states "
@@ -255,8 +255,12 @@ def _excerpt(
     )
 
 
-def _least_variance(observe: _Observer, signal: Signal) -> float:
-    return float(np.linalg.eigvalsh(covariance_of(observe(signal).data))[0])
+def _lacks_direction(observe: _Observer, signal: Signal) -> bool:
+    """Tell if a direction is far weaker than in the group, and than sensor noise."""
+    relative = covariance_of(observe(signal).data)
+    scales = np.sqrt(observe.projection.variances)
+    least = np.linalg.eigvalsh([relative, relative * np.outer(scales, scales)])[:, 0]
+    return bool(least[0] < 0.01 and least[1] < 0.002)
 
 
 def _expect(

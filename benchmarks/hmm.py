@@ -1,0 +1,148 @@
+"""The HMM beside glhmm and hmmlearn: an iteration, a whole fit, and phase coupling.
+
+Each package starts once in the whole fit, which keeps the peers' time bearable and
+favours them: by default glhmm first tries five starts of ten iterations.
+"""
+
+import contextlib
+import io
+import logging
+import time
+
+import numpy as np
+
+import mne_microstates as ms
+from mne_microstates._threads import count_threads, single_threaded_blas
+from mne_microstates.hmm._chain import forward_backward
+from mne_microstates.hmm._gaussian import NEGLIGIBLE
+from mne_microstates.hmm._inference import step
+from mne_microstates.hmm._posterior import Posterior
+
+from ._hmm_data import accuracy, as_raw, gaussians, phase_coupling
+from ._measure import best_time, show
+
+
+def fit_glhmm(data, n_states, **options):
+    """Return the seconds and iterations of a fit, and its Viterbi path."""
+    from glhmm.glhmm import glhmm
+
+    np.random.seed(0)  # noqa: NPY002  (glhmm takes no seed)
+    model = glhmm(K=n_states, covtype="full", model_mean="no", model_beta="no")
+    indices, options = np.array([[0, len(data)]]), {"verbose": False} | options
+    with contextlib.redirect_stdout(io.StringIO()):
+        seconds, (_, _, energies) = best_time(
+            lambda: model.train(None, data, indices, options=options), 1
+        )
+    path = model.decode(None, data, indices, viterbi=True)
+    return seconds, len(energies), path.argmax(axis=1) if path.ndim == 2 else path
+
+
+def fit_hmmlearn(data, n_states, n_iter):
+    from hmmlearn.hmm import GaussianHMM
+
+    logging.getLogger("hmmlearn").setLevel(logging.ERROR)
+    model = GaussianHMM(n_states, "full", n_iter=1, random_state=0)
+    first, _ = best_time(lambda: model.fit(data), 1)  # holds its k-means
+    model.set_params(init_params="", n_iter=n_iter - 1)
+    rest, _ = best_time(lambda: model.fit(data), 1)
+    return first + rest, rest / model.monitor_.iter, model.predict(data)
+
+
+def matrix_product_rate():
+    """Return the float32 operations a second that BLAS reaches."""
+    a, b = np.random.default_rng(0).standard_normal((2, 2000, 2000), np.float32)
+    return 2 * 2000**3 / best_time(lambda: a @ b, 5)[0]
+
+
+def our_iteration(model, raw):
+    """Return an iteration's seconds and the operations of its two Gaussian sums."""
+    n_threads, posterior = count_threads(None), model._posterior
+    with single_threaded_blas():
+        observations = model._projection.apply(model._read(raw))
+        seconds, _ = best_time(
+            lambda: step(
+                Posterior(posterior.prior, posterior.counts), [observations], n_threads
+            ),
+            5,
+        )
+    terms = posterior.terms(observations.data)
+    weights = forward_backward(*terms, observations.bounds)[0]
+    size = model.n_components_
+    return seconds, (weights.size + (weights > NEGLIGIBLE).sum()) * size * (size + 1)
+
+
+def speed(quick):
+    n_times, size, n_states = (6000, 20, 4) if quick else (75_000, 84, 12)
+    data, labels = gaussians(n_times, size, n_states)
+    raw, ours = as_raw(data.T), {}
+    options = {"lags": [0], "n_components": size, "rng": 0}
+    ms.TDEHMM(2, **options).fit(raw, tmax=20)  # compiles
+    for name, n_init in (("one start", 1), ("default, five starts", 5)):
+        model = ms.TDEHMM(n_states, n_init=n_init, **options)
+        seconds, _ = best_time(lambda model=model: model.fit(raw), 1)
+        ours[name] = seconds, accuracy(model.segment(raw).labels, labels)
+    iteration, operations = our_iteration(model, raw)
+
+    fit_glhmm(data[:500, :4].copy(), 2, initrep=0, cyc=2)  # compiles
+    seconds, n_iter, path = fit_glhmm(data, n_states, initrep=0, cyc=30)
+    peers = {"glhmm": (seconds, seconds / n_iter, accuracy(path, labels))}
+    seconds, each, path = fit_hmmlearn(data, n_states, 10)
+    peers["hmmlearn"] = seconds, each, accuracy(path, labels)
+
+    shape = f"{n_times} samples x {size} components, {n_states} states"
+    rows = [{"package": "ours", "seconds": iteration, "times ours": 1.0}]
+    rows += [
+        {"package": name, "seconds": each, "times ours": each / iteration}
+        for name, (_, each, _) in peers.items()
+    ]
+    show(f"HMM iteration: {shape}", rows)
+    rate, peak = operations / iteration, matrix_product_rate()
+    row = {"ours GFLOP/s": rate / 1e9, "BLAS GFLOP/s": peak / 1e9, "share": rate / peak}
+    show("The iteration against the machine's float32 matrix product", [row])
+    fits = {f"ours, {name}": result for name, result in ours.items()}
+    fits[f"glhmm, {n_iter} iterations (at most 30)"] = peers["glhmm"][::2]
+    fits["hmmlearn, at most 10 iterations"] = peers["hmmlearn"][::2]
+    base = ours["one start"][0]
+    rows = [
+        {
+            "fit": name,
+            "seconds": seconds,
+            "times ours": seconds / base,
+            "accuracy": right,
+        }
+        for name, (seconds, right) in fits.items()
+    ]
+    show("Whole HMM fit", rows)
+
+
+def coupling(quick):
+    from glhmm.preproc import build_data_tde
+
+    rows = []
+    for seed in range(1 if quick else 2):
+        raw, labels = phase_coupling(seed, 7500 if quick else 30_000)
+        start = time.perf_counter()
+        ours = ms.TDEHMM(3, rng=0).fit(raw).segment(raw).labels
+        middle = time.perf_counter()
+        data = raw.get_data().T
+        data = (data - data.mean(axis=0)) / data.std(axis=0)
+        indices, lags = np.array([[0, len(data)]]), list(range(-7, 8))
+        embedded = build_data_tde(data, indices, lags, pca=2 * data.shape[1])[0]
+        theirs = fit_glhmm(embedded, 3, **({"initrep": 0, "cyc": 20} if quick else {}))[
+            2
+        ]
+        rows.append(
+            {
+                "data set": seed,
+                "our accuracy": accuracy(ours, labels),
+                "glhmm's": accuracy(theirs, labels[7:-7]),
+                "our seconds": middle - start,
+                "glhmm's seconds": time.perf_counter() - middle,
+            }
+        )
+    show("Three states that differ only in phase coupling, default settings", rows)
+
+
+def run(quick):
+    speed(quick)
+    coupling(quick)
