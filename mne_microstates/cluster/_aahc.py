@@ -108,7 +108,9 @@ class AAHC(Clusterer):
         with single_threaded_blas():
             reduced = data
             if n_components is not None and n_components < data.shape[1]:
-                reduced = coordinates(data, principal_axes(data, n_components)[0])
+                # Only the space that the axes span matters, which settles early.
+                axes, _ = principal_axes(data, n_components, n_iter=2)
+                reduced = coordinates(data, axes)
             labels = aahc(
                 reduced,
                 n_states,

@@ -5,10 +5,12 @@ import scipy.linalg
 
 from ._similarity import row_blocks
 
-_MOST_EXACT = 512  # with more channels and more samples, the axes are iterated
+_MOST_EXACT = 512  # with more channels and more samples, `n_iter` iterations do
 
 
-def principal_axes(data: np.ndarray, n_axes: int) -> tuple[np.ndarray, np.ndarray]:
+def principal_axes(
+    data: np.ndarray, n_axes: int, n_iter: int = 7
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the leading axes (rows) through the origin, and the RMS along each.
 
     There are fewer than ``n_axes`` if the rank of ``data`` is lower. The largest
@@ -24,7 +26,7 @@ def principal_axes(data: np.ndarray, n_axes: int) -> tuple[np.ndarray, np.ndarra
         from sklearn.utils.extmath import randomized_svd
 
         _, values, axes = randomized_svd(
-            data, n_axes, n_oversamples=20, n_iter=7, random_state=0
+            data, n_axes, n_oversamples=20, n_iter=n_iter, random_state=0
         )
     # Below this lies the rounding of single-precision samples.
     kept = np.flatnonzero(values > 1e-5 * values[0])[:n_axes]

@@ -25,7 +25,7 @@ def plot_reliability(
         panel.set_xticks(range(n_states), [literal(name) for name in table.columns])
         panel.set(xlabel="State", ylabel=label, xlim=(-0.6, n_states - 0.4))
         # A floor on the range keeps near-perfect agreement from looking like scatter.
-        bottom = min(table.fillna(0).to_numpy().min(), 0.9)
-        panel.set_ylim(bottom - 0.04 * (1 - bottom), 1 + 0.04 * (1 - bottom))
+        panel.update_datalim([(0, 0.9), (0, 1)])
+        panel.autoscale_view(scalex=False)
         despine(panel)
     return finish(grid, show)
