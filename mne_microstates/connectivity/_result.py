@@ -126,7 +126,7 @@ class StateConnectivity(Mapping[str, SpectralConnectivity]):
         Parameters
         ----------
         deviation : bool
-            Whether to show the departure from the static network.
+            Whether to show the departure from the static network. Colours end at -1.
         axes : array-like of matplotlib.axes.Axes | None
             One for each state that has a network. ``None`` makes a new figure.
         %(show)s
@@ -154,7 +154,7 @@ class StateConnectivity(Mapping[str, SpectralConnectivity]):
         Parameters
         ----------
         deviation : bool
-            Whether to show the departure from the static network.
+            Whether to show the edges that gain most over the static network.
         n_lines : int | None
             The number of edges to draw. ``None`` is 1% of them, and at least 20.
         axes : array-like of matplotlib.projections.polar.PolarAxes | None

@@ -36,6 +36,8 @@ class ParameterTest:
         The corrected p-values, likewise. Those of t are two-sided.
     pvalue_uncorrected : pandas.DataFrame
         The p-value of each state and parameter on its own.
+    by : str
+        The column that holds the condition or group.
     levels : list
         The levels that were compared.
     paired : bool
@@ -47,6 +49,7 @@ class ParameterTest:
     statistic: pd.DataFrame
     pvalue: pd.DataFrame
     pvalue_uncorrected: pd.DataFrame
+    by: str
     levels: list[Any]
     paired: bool
     n_permutations: int
@@ -218,6 +221,7 @@ def parameter_test(
         statistic,
         pvalue,
         uncorrected,
+        by,
         levels,
         paired,
         len(arranged) - 1,

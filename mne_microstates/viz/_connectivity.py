@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from mne_connectivity.viz import plot_connectivity_circle
 
 from .._checks import check_int
+from ..connectivity._measures import DIRECTED
 from ._style import axes_grid, despine, finish, literal
 
 if TYPE_CHECKING:
@@ -67,10 +68,13 @@ def plot_circles(
     } | circle_args
     names = [literal(name) if named else "" for name in networks.names]
     neutral = 0.5 if networks.method == "dpli" and not deviation else 0
+    directed = networks.method in DIRECTED
     panels = _panels(axes, len(matrices), 3.4, polar=True)
     for panel, (state, matrix) in zip(panels, matrices.items(), strict=True):
         edges = np.nan_to_num(matrix[below], nan=neutral)
-        strongest = np.argsort(-np.abs(edges - neutral))[:n_lines]
+        strongest = np.argsort(-np.abs(edges - neutral) if directed else -edges)[
+            :n_lines
+        ]
         plot_connectivity_circle(
             edges[strongest],
             names,
@@ -119,9 +123,10 @@ def _prepare(
     for matrix in matrices.values():
         np.fill_diagonal(matrix, np.nan)
     values, method = np.array(list(matrices.values())), networks.method
-    if deviation or method in ("dpli", "imcoh"):
+    if deviation or method in DIRECTED:
         middle = 0.5 if method == "dpli" and not deviation else 0
-        reach = np.nan_to_num(np.abs(values - middle)).max() or 1
+        # A deviation is at most 1, but has no lower bound.
+        reach = min(np.nan_to_num(np.abs(values - middle)).max() or 1, 1)
         scale = ScalarMappable(Normalize(middle - reach, middle + reach), "RdBu_r")
     else:
         limits = np.nanmin(values), np.nanmax(values)
@@ -139,7 +144,7 @@ def _panels(axes: Any, n_panels: int, side: float, *, polar: bool) -> np.ndarray
     n_rows = -(-n_panels // 4)
     n_columns = -(-n_panels // n_rows)
     figure = plt.figure(
-        figsize=(side * n_columns + 0.9, side * n_rows), layout="constrained"
+        figsize=(side * n_columns + 0.9, (side + 0.25) * n_rows), layout="constrained"
     )
     return np.array(
         [

@@ -17,7 +17,14 @@ from ._style import axes_grid, despine, finish, literal, one_axes, state_colors
 if TYPE_CHECKING:
     from ..stats import ClusterTest, MapTest, ParameterTest, ProbabilityTest
 
-_SHADE = "#FDE7B0"
+_SHADE = "0.91"
+_ERP_LABELS = {
+    "onset": "Onset (s)",
+    "offset": "Offset (s)",
+    "total_duration": "Total duration (s)",
+    "area": "Area under the GFP",
+    "centre_of_gravity": "Centre of gravity (s)",
+}
 
 
 def plot_parameter_test(
@@ -31,18 +38,19 @@ def plot_parameter_test(
         for state in result.pvalue.index
     ]
     table = pd.concat(rows).reset_index()
-    table["level"] = [result.levels[index] for index in table["level"]]
+    table[result.by] = [result.levels[index] for index in table["level"]]
     if result.paired:
         table = table.rename(columns={"unit": "subject"})
-    figure = plot_parameters(table, names, by="level", axes=axes, show=False)
+    figure = plot_parameters(table, names, by=result.by, axes=axes, show=False)
     panels = figure.axes if axes is None else np.array(axes, dtype=object).ravel()
     for panel, name in zip(panels, names, strict=True):
+        panel.set_ylabel(_ERP_LABELS.get(name, panel.get_ylabel()))
         low, high = panel.get_ylim()
         panel.set_ylim(low, high + 0.1 * (high - low))
         for position, pvalue in enumerate(result.pvalue[name]):
             if pvalue <= alpha:
                 panel.plot([position - 0.3, position + 0.3], [high] * 2, "k", lw=0.8)
-                _print_pvalue(panel, pvalue, (position, high))
+                _print_pvalue(panel, pvalue, (position, high), narrow=True)
     return finish(panels, show)
 
 
@@ -62,7 +70,8 @@ def plot_cluster_test(
     if result._name.startswith("t "):
         top.plot(times, -result.threshold, **dashed)
     else:
-        top.set_ylim(bottom=0)
+        # Where the means are weak, the threshold lies beyond any dissimilarity.
+        top.set_ylim(0, 2.05 if result._name == "Dissimilarity" else None)
     top.set_ylabel(result._name)
     top.ticklabel_format(axis="y", scilimits=(-2, 4), useMathText=True)
     top.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
@@ -71,7 +80,10 @@ def plot_cluster_test(
         panels[1].plot(times, result.pvalue, color="0.1", linewidth=1, marker=marker)
         panels[1].axhline(alpha, color="0.5", linewidth=0.8, linestyle=":")
         least = min(0.5 / (result.n_permutations + 1), 0.01)
-        panels[1].set(yscale="log", ylim=(1.2, least), ylabel="p, uncorrected")
+        panels[1].set_yscale("log")
+        panels[1].set_yticks([1, 0.1, 0.01, 0.001], ["1", "0.1", "0.01", "0.001"])
+        panels[1].set(ylim=(1.2, least), ylabel="p, uncorrected")
+        panels[1].minorticks_off()
         _shade_clusters(panels[1], result, alpha, named=False)
     panels[-1].set_xlabel("Time (s)")
     return finish(panels, show)
@@ -167,9 +179,22 @@ def _shade_clusters(
     despine(axes)
 
 
-def _print_pvalue(axes: Axes, pvalue: float, place: tuple[Any, Any]) -> None:
-    options = {"textcoords": "offset points", "ha": "center", "fontsize": 8}
-    axes.annotate(_format(pvalue), place, (0, 2), **options)
+def _print_pvalue(
+    axes: Axes, pvalue: float, place: tuple[Any, Any], narrow: bool = False
+) -> None:
+    text = (
+        _format(pvalue).replace(" 0.", ".").replace(" ", "")
+        if narrow
+        else _format(pvalue)
+    )
+    axes.annotate(
+        text,
+        place,
+        (0, 2),
+        textcoords="offset points",
+        ha="center",
+        fontsize=7 if narrow else 8,
+    )
 
 
 def _format(pvalue: float) -> str:

@@ -1,0 +1,111 @@
+"""
+Topographic analysis of evoked responses
+========================================
+
+Find when two conditions differ in the shape of their fields, and which microstate
+carries the difference (Murray et al., 2008; the fourth example of Tait & Zhang, 2022).
+
+The data are **simulated** through a spherical head model: one subject reads sentences
+with expected and unexpected endings. Both evoke the same two early components. From
+0.35 to 0.55 s they evoke different generators.
+"""
+
+# %%
+# Simulate the trials
+# -------------------
+# The conditions come in random order. In blocks, slow drifts would tell them apart.
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+
+import mne_microstates as ms
+
+mne.set_log_level("warning")
+
+n_trials, sfreq = 60, 200.0
+times = np.arange(-40, 141) / sfreq
+peaks, widths = np.array([[0.1, 0.2, 0.45, 0.45], [0.025, 0.035, 0.06, 0.06]])[
+    ..., None
+]
+components = np.exp(-(((times - peaks) / widths) ** 2) / 2)
+is_unexpected = np.random.default_rng(0).permutation(2 * n_trials) < n_trials
+gains = np.where(is_unexpected[:, np.newaxis], [1, 1, 0, 1], [1, 1, 1, 0])
+courses = gains[..., np.newaxis] * components
+truth = ms.Segmentation(courses.argmax(axis=1), sfreq, tmin=times[0])
+
+epochs = ms.simulation.simulate_eeg(truth, dynamics=courses, snr=0.6, rng=0).inst
+epochs.filter(None, 30)
+conditions = {"expected": epochs[~is_unexpected], "unexpected": epochs[is_unexpected]}
+expected, unexpected = conditions.values()
+
+# %%
+# Is there a response?
+# --------------------
+# Maps are worth comparing only while the trials agree on one. The consistency test
+# compares the field power of the average with what random signs would leave of it.
+
+ms.stats.consistency_test(unexpected, rng=0).plot()
+
+# %%
+# Do the conditions differ in shape, or in strength?
+# --------------------------------------------------
+# TANOVA tests the dissimilarity of the two mean maps at each time, and corrects over
+# time by clusters. Before the stimulus the dissimilarity is large, but it counts for
+# nothing: the maps are noise.
+#
+# For a group, pass a list of :class:`mne.Evoked` for each condition, and
+# ``paired=True``.
+
+shape = ms.stats.tanova(expected, unexpected, rng=0)
+shape.plot()
+shape.to_data_frame()
+
+# %%
+# A difference in shape means other generators. The global field power tells whether
+# one condition is stronger.
+
+ms.stats.gfp_test(expected, unexpected, rng=0)
+
+# %%
+# Microstates of the averages
+# ---------------------------
+# For Evoked data, all samples are clustered and polarity is kept. Fit one model to
+# both conditions, so that its states mean the same in each.
+
+evokeds = {name: trials.average() for name, trials in conditions.items()}
+model = ms.ModKMeans(4, rng=0).fit(list(evokeds.values()), tmin=0.05, tmax=0.6)
+model.plot()
+
+# %%
+# Samples that resemble no map are left unlabelled.
+
+segs = {name: model.segment(one, min_similarity=0.8) for name, one in evokeds.items()}
+fig, axes = plt.subplots(2, 1, figsize=(8, 4.5), sharex=True, layout="constrained")
+for ax, (name, seg) in zip(axes, segs.items(), strict=True):
+    seg.plot(axes=ax, show=False)
+    ax.set_title(name)
+
+# %%
+# Each state's latency and strength:
+
+ms.stats.erp_parameters(segs, tmin=0.05, tmax=0.6)
+
+# %%
+# Which state carries the difference?
+# -----------------------------------
+# Back-fit the maps to the single trials, and compare the time that each state takes.
+# Choose the window beforehand: one that was taken from the TANOVA's cluster would
+# favour a difference.
+
+trials = model.segment(list(conditions.values()), backfit="samples")
+table = ms.stats.erp_parameters(
+    trials, {"condition": list(conditions)}, tmin=0.3, tmax=0.6
+)
+result = ms.stats.parameter_test(table, parameters="total_duration", rng=0)
+result.plot()
+result
+
+# %%
+# The maps, too, were fitted to these averages, and so lean towards their noise. For a
+# confirmatory test, fit them to other trials or subjects.
