@@ -34,28 +34,12 @@ _WITHOUT_SAMPLES = {
 _CONTINUOUS = {FIFF.FIFFB_RAW_DATA, FIFF.FIFFB_CONTINUOUS_DATA, FIFF.FIFFB_IAS_RAW_DATA}
 
 
-def read_recording(fname: PathLike) -> Any:
-    """Return the one Raw, Epochs, Evoked or source estimate in a file.
+def read_recordings(fname: PathLike) -> list[Any]:
+    """Return each Raw, Epochs, Evoked or source estimate in a file.
 
     Raw is not preloaded where MNE can avoid it, but is known to be whole. A file
-    that holds no samples, or several conditions, is refused with the reason.
+    that holds no samples is refused with the reason.
     """
-    path = Path(fname).expanduser()
-    if not path.is_dir():
-        existing_file(path)
-    found = _read(path, Path(path.name.lower().removesuffix(".gz")).suffix)
-    if not isinstance(found, list):
-        return found
-    if len(found) > 1:
-        raise ValueError(
-            f"{path} holds {len(found)} conditions or trials, not one recording. Read "
-            "it in Python and pass those that you want, or save each on its own."
-        )
-    return found[0]
-
-
-def read_recordings(fname: PathLike) -> list[Any]:
-    """Return each recording in a file."""
     path = Path(fname).expanduser()
     if not path.is_dir():
         existing_file(path)

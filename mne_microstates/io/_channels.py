@@ -10,13 +10,12 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from .._messages import list_names, warn
-from ..preprocessing._channels import is_placed
+from ..preprocessing._channels import _derivation, is_placed
 from ._electrodes import (
     TO_RAS,
     infer_axes,
     metres_per_unit,
     place_electrodes,
-    standard_name,
 )
 from ._matlab import Struct, field, shaped, strings
 
@@ -66,7 +65,8 @@ def type_by_name(name: str) -> str | None:
     for pattern, kind in _TYPES_BY_NAME.items():
         if re.fullmatch(pattern, name, re.IGNORECASE):
             return kind
-    return "eeg" if standard_name(name) or name.upper().startswith("EEG") else None
+    is_electrode = _derivation(name)[0] or name.upper().startswith("EEG")
+    return "eeg" if is_electrode else None
 
 
 def si_factor(unit: str) -> float | None:
@@ -76,11 +76,16 @@ def si_factor(unit: str) -> float | None:
     return _PREFIXES[match[1]] / _PREFIXES[match[2] or ""] if match else None
 
 
+def _thinned(data: np.ndarray) -> np.ndarray:
+    return data[..., :: max(data.shape[-1] // 1000, 1)]
+
+
 def typical_size(data: np.ndarray) -> float:
     """Return the median spread of the channels in (..., n_channels, n_times)."""
-    part = data[..., :10_000]
+    part = np.ma.masked_invalid(_thinned(data))
     spread = part.std(axis=-1) if part.shape[-1] > 1 else np.abs(part[..., 0])
-    spread = spread[np.isfinite(spread) & (spread > 0)]
+    spread = np.ma.filled(spread, 0.0)
+    spread = spread[spread > 0]
     return float(np.median(spread)) if spread.size else 0.0
 
 
@@ -101,7 +106,7 @@ def si_factors(
     )
     for group, limit, factor in guesses:
         rows = np.isnan(factors) & np.isin(kinds, group)
-        if rows.any() and typical_size(data[..., rows, :10_000]) > limit:
+        if rows.any() and typical_size(_thinned(data)[..., rows, :]) > limit:
             factors[rows] = factor
     return np.nan_to_num(factors, nan=1.0)[:, np.newaxis]
 
@@ -151,6 +156,11 @@ def place_sensors(
     """
     meg_axes = axes_of(grad)
     if grad is not None:
+        if meg_axes is None:
+            warn(
+                f"{path} does not say which way the axes of its MEG sensors point. "
+                "They were taken as x right and y nose, so plots may be turned."
+            )
         _place_coils(info, grad, TO_RAS["RAS"] if meg_axes is None else meg_axes)
     if elec is None or "eeg" not in info.get_channel_types():
         return

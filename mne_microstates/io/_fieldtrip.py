@@ -127,7 +127,7 @@ def _averages(path: Path, data: Struct, eeg_unit: str) -> list[mne.Evoked]:
     name = "individual" if "individual" in data else "avg"
     averages = _ordered(data, name, len(times))
     info, factors = _describe(path, data, averages, rate_of(times), eeg_unit)
-    nave = np.median(field(data, "dof", 1)) if name == "avg" else 1
+    nave = np.median(np.nan_to_num(field(data, "dof", 1))) if name == "avg" else 1
     return [
         _containers.make_evoked(average * factors, info, times[0], "", nave)
         for average in averages

@@ -74,7 +74,7 @@ def read_pycrostates(path: Path) -> dict[str, Any]:
         settings = own.get(FIFF.FIFF_MNE_ICA_INTERFACE_PARAMS)
         if settings is None or b"algorithm:" not in _content(file, settings):
             raise ValueError(
-                f"{path} is a FIF file, but no clustering saved by pycrostates. For "
+                f"{path} is no clustering saved by pycrostates, or is truncated. For "
                 "maps in an Evoked, use FixedMaps(evoked.data.T, evoked.info)."
             )
         info = _info(file, tags)
@@ -115,11 +115,7 @@ def _info(file: IO[bytes], tags: list[Tag]) -> mne.Info:
         for tag in tags
         if tag.kind == FIFF.FIFF_CH_INFO
     ]
-    # Names of more than 15 characters come again in blocks of their own.
-    names = [
-        ":".join(_names(file, t)) for t in tags if t.kind == FIFF.FIFF_CH_DACQ_NAME
-    ]
-    names = names or [row[-1].split(b"\0")[0].decode("latin-1") for row in channels]
+    names = [row[-1].split(b"\0")[0].decode("latin-1") for row in channels]
     info = make_info(names, ["eeg"] * len(names), 1.0)
     for channel, row in zip(info["chs"], channels, strict=True):
         channel.update(

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import check_option
+from .._messages import list_names, warn
 from ..preprocessing._channels import sensor_positions
 from ..signals._space import AUTO_MODALITY, Space
 from ._channels import make_info, type_by_name
@@ -21,7 +23,9 @@ from ._text import (
 
 # What the corner cell may call the first column.
 _CHANNEL_WORDS = ("channel", "ch_name", "electrode", "sensor")
-_STATE_WORDS = ("state", "microstate", "map", "class", "cluster")
+_STATE_WORDS = ("state", "microstate", "map", "clas", "cluster")  # less any last "s"
+_REMARK_WORDS = ("remark", "note", "comment", "description")
+_SUMMARY_WORDS = ("total", "sum", "mean", "average", "gev", "gfp")
 
 
 def read_map_table(
@@ -30,18 +34,22 @@ def read_map_table(
     """Return the arguments of FixedMaps for a table with channel names."""
     rows = below_title(read_rows(path, spaces=path.suffix.lower() == ".txt"))
     rows[0].cells[0] = rows[0].cells[0].removeprefix("# ")  # as NumPy writes a header
-    described = _take_descriptions(rows)
+    rows = _names_first(rows)
+    described = _take_descriptions(path, rows)
     top, side, values, corner = _split(path, rows)
     if described or _channels_head_rows(path, top, side, corner, n_states, target):
         top, side, values = side, top, values.T
-    if not top:
-        raise ValueError(f"{path} has no channel names. Add them as its first row.")
+    if not top or (
+        len(values) > len(top) and not side and not any(map(type_by_name, top))
+    ):
+        raise ValueError(f"{path} has no channel names. Add them as a row or a column.")
     check_distinct(path, top, "channels")
     check_distinct(path, [] if described else side, "maps")
     arguments: dict[str, Any] = {"maps": values, "state_names": side or None}
     if described:
         types = [kind.lower() for kind in described["type"]]
     else:
+        _check_only_maps(path, top, side, target is None)
         top = [standard_name(name) or name for name in top]
         types = [type_by_name(name) or "eeg" for name in top]
     if "scale" in described:
@@ -62,17 +70,57 @@ def read_map_table(
     return arguments | {"info": info}
 
 
-def _take_descriptions(rows: list[Row]) -> dict[str, list[str]]:
+def _names_first(rows: list[Row]) -> list[Row]:
+    """Move columns of text that are headed as names to the front; drop remarks."""
+    width = len(rows[0].cells)
+    if any(len(row.cells) > width for row in rows):
+        return rows
+    padded = [cells + [""] * (width - len(cells)) for _, cells in rows]
+    ranks = {}
+    for index, (title, *cells) in enumerate(zip(*padded, strict=True)):
+        word, is_text = title.lower().removesuffix("s"), not any(map(is_number, cells))
+        if word in _REMARK_WORDS and is_text:
+            continue
+        if is_text and word in (*_CHANNEL_WORDS, *_STATE_WORDS, "name", "label"):
+            ranks[index] = 0
+        else:
+            ranks[index] = 1 if index and is_text and word == "type" else 2
+    order = sorted(ranks, key=ranks.__getitem__) if 0 in ranks.values() else list(ranks)
+    if order == list(range(width)) or not order:
+        return rows
+    pairs = zip(rows, padded, strict=True)
+    return [Row(row.line, [cells[i] for i in order]) for row, cells in pairs]
+
+
+def _check_only_maps(
+    path: Path, channels: list[str], states: list[str], warn_of_unknown: bool
+) -> None:
+    """Refuse numbers that would pass for a further map or channel."""
+    others = [name for name in channels + states if name.lower() in _SUMMARY_WORDS]
+    others += ["x", "y", "z"] if {"x", "y", "z"} <= set(states) else []
+    if others:
+        raise ValueError(
+            f"{path} has {list_names(others)} among its maps or channels. Remove all "
+            "that is not a map, such as totals and positions."
+        )
+    unknown = [name for name in channels if not type_by_name(name)]
+    if warn_of_unknown and 0 < 4 * len(unknown) <= len(channels):
+        warn(
+            f"{path} has {list_names(unknown)} among standard channel names, and they "
+            "were taken for EEG channels too. Remove them if they are not."
+        )
+
+
+def _take_descriptions(path: Path, rows: list[Row]) -> dict[str, list[str]]:
     """Remove and return the columns "type" and "scale" that `export_maps` writes."""
     header, *body = (row.cells for row in rows)
-    known = {*AUTO_MODALITY, "misc"}
-    if [cell.lower() for cell in header[1:2]] != ["type"] or not all(
-        len(cells) == len(header) and not is_number(cells[1]) for cells in body
-    ):
+    if [cell.lower() for cell in header[1:2]] != ["type"] or not body:
+        return {}
+    if any(len(cells) < 3 or is_number(cells[1]) for cells in body):
         return {}
     types = {cells[1].lower() for cells in body}
-    if not body or types - known:
-        return {}
+    for kind in sorted(types):
+        check_option(f"The type of a channel in {path}", kind, (*AUTO_MODALITY, "misc"))
     scaled = len(types) > 1 and header[2:3] and header[2].lower() == "scale"
     described = {}
     for name in ("type", "scale") if scaled else ("type",):

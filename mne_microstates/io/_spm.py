@@ -35,6 +35,11 @@ _DTYPES = {
     512: "u2",
     768: "u4",
 }
+_LANDMARKS = {
+    "nasion": ("nas", "nasion", "nz", "fidnz"),
+    "lpa": ("lpa", "left", "fidt9"),
+    "rpa": ("rpa", "right", "fidt10"),
+}
 
 
 def read_spm(fname: PathLike, *, source: bool = False, return_src: bool = False) -> Any:
@@ -180,10 +185,11 @@ def _to_head(fiducials: Struct | None) -> np.ndarray | None:
     names = [
         name.lower().removeprefix("spm") for name in strings(field(landmarks, "label"))
     ]
-    known = {"nasion": ("nas", "nasion", "nz", "fidnz")}
-    known |= {"lpa": ("lpa", "left", "fidt9"), "rpa": ("rpa", "right", "fidt10")}
     rows = {
-        key: names.index(n) for key, words in known.items() for n in names if n in words
+        key: names.index(n)
+        for key, words in _LANDMARKS.items()
+        for n in names
+        if n in words
     }
     if fiducials is None or len(rows) < 3:
         return None

@@ -1,5 +1,6 @@
 """Writing tables that a spreadsheet opens without running any of their text."""
 
+import csv
 from pathlib import Path
 from typing import Any
 
@@ -27,12 +28,22 @@ def write_table(
     delimiter, missing = TABLE_FORMATS[suffix]
     named = any(name is not None for name in frame.index.names)
     table = frame.reset_index(drop=not named, allow_duplicates=True)
+    table = table.rename(columns=_guarded)
+    texts = list(table.columns)
     for index, dtype in enumerate(table.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
             table.isetitem(index, table.iloc[:, index].astype(object).map(_guarded))
+            texts += table.iloc[:, index].tolist()
+    # Quoting all text shows a reader that another delimiter in it is only text.
+    confusing = suffix == ".csv" and set("".join(map(str, texts))) & set("\t;|")
     with atomic_write(fname, overwrite) as temporary:
-        table.rename(columns=_guarded).to_csv(
-            temporary, sep=delimiter, na_rep=missing, index=False, lineterminator="\n"
+        table.to_csv(
+            temporary,
+            sep=delimiter,
+            na_rep=missing,
+            index=False,
+            quoting=csv.QUOTE_NONNUMERIC if confusing else csv.QUOTE_MINIMAL,
+            lineterminator="\n",
         )
 
 

@@ -22,8 +22,11 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
 # In order of preference: commas beside another delimiter are decimal commas.
-_DELIMITERS = "\t;|,"
+_DELIMITERS = "\t;| ,"
 _NUMBER = re.compile(r"[-+\u2212]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[-+\u2212]?[1-9][0-9]{0,2},[0-9]{3}")
 # What a spreadsheet would run, after any apostrophes that already guard it.
@@ -63,8 +66,11 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8" or b"\0" in content:
             raise _not_text(path) from None
-        text = content.decode("cp1252", errors="replace")
-        word = re.split(r"[\s,;]", text[error.start :], maxsplit=1)[0][:20]
+        # Byte by byte, so that one pasted character does not spoil the others.
+        text = content.decode("utf-8", errors="surrogateescape")
+        start = len(content[: error.start].decode())
+        text = text.translate(_WINDOWS_1252)
+        word = re.split(r"[\s,;]", text[start:], maxsplit=1)[0][:20]
         line = len(content[: error.start + 1].splitlines())
         warn(
             f"{path} is not Unicode, and was read as Windows-1252: line {line} then "
@@ -72,8 +78,9 @@ def read_text(path: Path) -> str:
         )
     if "\0" in text:
         raise _not_text(path)
-    text = text.replace("\ufeff", "").rstrip("\x1a")
-    return re.sub(r"\r+\n|\r", "\n", text)
+    text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
+    text = re.sub(r"\r+\n|\r", "\n", text)
+    return re.sub(r"(?m)^```\w*$", "", text) if text.startswith("```") else text
 
 
 def _not_text(path: Path) -> ValueError:
@@ -142,8 +149,11 @@ def _split(text: str, delimiter: str, *, whole: bool = True) -> list[Row]:
 
 
 def _delimiter(text: str, spaces: bool) -> str:
-    """Return the delimiter that gives the most rows of one width."""
-    sample = "\n".join(re.findall(r".*\S.*", text[:2_000_000])[:60])
+    """Return the delimiter that gives the most rows of several cells."""
+    if quoted := re.match(r'"(?:[^"]|"")*+"([\t;|,])"', text):
+        return quoted[1]
+    lines = [line for line in text.split("\n", 500)[:500] if line.strip()]
+    sample = "\n".join(([s for s in lines if not s.startswith("#")] or lines)[:30])
 
     def merit(delimiter: str) -> tuple[int, int]:
         rows = [row.cells for row in _split(sample, delimiter, whole=False)]
@@ -153,8 +163,7 @@ def _delimiter(text: str, spaces: bool) -> str:
         clean = sum(all(map(is_number, cells[:9])) for cells in rows)
         return (numeric + clean if spaces else 0), len(rows)
 
-    present = [d for d in (" " if spaces else "") + _DELIMITERS if d in sample]
-    present.sort(key="\t;| ,".index)
+    present = [d for d in _DELIMITERS if d in sample and (spaces or d != " ")]
     best = max(present, key=merit, default=",")
     return best if merit(best)[1] else ","
 

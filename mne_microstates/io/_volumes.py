@@ -111,9 +111,11 @@ def _open_image(path: Path) -> Any:
             raise ValueError("its voxels do not hold real numbers")
         claimed = proxy.offset + math.prod(map(int, proxy.shape)) * proxy.dtype.itemsize
         binary = Path(image.file_map["image"].filename)
-        with nibabel.openers.ImageOpener(binary) as file:
-            file.seek(0, 2)  # goes through a compressed file without keeping it
-            check_size(binary, claimed, file.tell())
+        held = None
+        if binary.suffix.lower() not in (".nii", ".img"):  # compressed
+            with nibabel.openers.ImageOpener(binary) as file:
+                held = sum(map(len, iter(lambda: file.read(2**18), b"")))
+        check_size(binary, claimed, held)
     return image
 
 
