@@ -96,8 +96,8 @@ class StateModel(BaseEstimator):
         """Correlate each map with each map of a template.
 
         Channels are matched by name; EEG on different montages is brought to the
-        sparser one by spherical splines. The measure is Pearson's correlation,
-        except for MEG and other fields with a true zero, where it is the cosine.
+        sparser one by spherical splines. The measure is Pearson's correlation
+        for EEG and for maps of magnitudes, and otherwise the cosine.
 
         Parameters
         ----------
@@ -159,7 +159,7 @@ class StateModel(BaseEstimator):
             signs = np.ones(n_states)
             signs[states] = np.where(signed[states, slots] < 0, -1, 1)
             self.maps_ = self.maps_ * signs[:, np.newaxis]
-        vars(self).pop("_template_match", None)
+        self.__dict__.pop("_template_match", None)
         self._permute(np.r_[states, np.setdiff1d(np.arange(n_states), states)])
         names = [names[slot] for slot in slots]
         numbers = map(str, range(len(names) + 1, 2 * n_states + 1))
@@ -302,7 +302,7 @@ class StateModel(BaseEstimator):
     def _permute(self, order: np.ndarray) -> None:
         self.maps_ = self.maps_[order]
         self.state_names_ = [self.state_names_[i] for i in order]
-        maps, values = vars(self).pop("_template_match", ((), None))
+        maps, values = self.__dict__.pop("_template_match", ((), None))
         if len(maps) == len(order):
             self._template_match = (maps[order], values[order])
 
@@ -311,9 +311,14 @@ class StateModel(BaseEstimator):
         types = set(self._space.ch_types)
         return {t for t in types if self._transform.modality_of(t) in modalities}
 
+    def _holds_magnitudes(self) -> bool:
+        """Tell maps of absolute values or envelopes from signed ones."""
+        unsigned = self._types_with("source", "amplitude")
+        return bool(unsigned) and self.maps_.min() > -1e-6
+
     def _sign_is_free(self) -> bool | None:
         """Tell if a map and its negative are one state; ``None`` if the data decide."""
-        if self._types_with("source", "amplitude"):
+        if self._holds_magnitudes():
             return False
         given = getattr(self, "ignore_polarity", False)
         free = getattr(self, "ignore_polarity_", given)
@@ -337,7 +342,7 @@ class StateModel(BaseEstimator):
                 f"template must be 'canonical' or a fitted model, got {template!r}. "
                 "Read a file with io.read_maps, and wrap an array in FixedMaps."
             )
-        centred = self._types_with("eeg", "source", "amplitude") | {"eeg"}
+        centred = set(self._space.ch_types) if self._holds_magnitudes() else {"eeg"}
         signed = correlate(self.maps_, self._space, maps, space, centred)
         mine = self._sign_is_free()
         if mine or (mine is None and theirs is not False):

@@ -144,7 +144,7 @@ def standardize_channels(inst: Any, *, verbose: Any = None) -> tuple[Any, list[s
     changed = {old: name for old, name in new.items() if old != name}
     inst.rename_channels(changed, verbose="warning")
     if new and not placed:
-        inst.set_montage(_standard_montage(), verbose="warning")
+        inst.set_montage(_standard_montage(), verbose="error")
         logger.info(f"Set standard positions for {len(new)} EEG channels")
     left_out = [name for name in names if name in types]
     if left_out:

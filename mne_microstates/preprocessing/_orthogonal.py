@@ -20,7 +20,7 @@ def orthogonalizer(blocks: Iterable[np.ndarray]) -> np.ndarray:
     not demeaned here. The data enter only through the triangle of their QR
     decomposition, so a round costs the same whatever their length.
     """
-    triangle = np.empty((0, 0))
+    triangle: Any = np.empty((0, 0))
     for block in blocks:
         rows = np.vstack([triangle, block.T]) if triangle.size else block.T
         triangle = np.linalg.qr(np.asarray(rows, np.float64), mode="r")

@@ -117,7 +117,8 @@ class _Listener:
     @classmethod
     def _install(cls, log_level: int) -> None:
         cls._settings.enter_context(mne.use_log_level(log_level))
-        cls._settings.enter_context(warnings.catch_warnings())
+        filters = warnings.catch_warnings()
+        filters.__enter__()
         usual = warnings.showwarning
 
         def show(message: Any, category: type[Warning], *where: Any) -> None:
@@ -128,6 +129,12 @@ class _Listener:
             else:
                 caught.append((str(message), category))
 
+        def restore() -> None:
+            # A thread can outlive a call that failed, and the caller's filters too.
+            if warnings.showwarning is show:
+                filters.__exit__(None, None, None)
+
+        cls._settings.callback(restore)
         warnings.showwarning = show  # type: ignore[assignment]
         # Last in line, so that the filters a user has set still come first.
         warnings.simplefilter("always", RuntimeWarning, append=True)

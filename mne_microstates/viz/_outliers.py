@@ -30,7 +30,10 @@ def plot_outliers(
     top.set(ylabel="Outlier score", xticks=[], xlim=(-0.5, n_recordings - 0.5))
     despine(top)
     top.spines["bottom"].set_visible(False)
-    image = bottom.imshow(similarity.T, aspect="auto", vmax=1, interpolation="none")
+    lowest = min(similarity.min().min(), 0.8)  # so that trifles look like trifles
+    image = bottom.imshow(
+        similarity.T, aspect="auto", vmin=lowest, vmax=1, interpolation="none"
+    )
     bottom.figure.colorbar(image, ax=bottom, label="Similarity to group", pad=0.02)
     bottom.set_yticks(range(n_states), map(literal, similarity.columns))
     bottom.set(xlabel="Recording", ylabel="State")

@@ -94,7 +94,6 @@ def plot_parameters(
             [literal(level) for level in levels],
             loc="outside upper center" if axes is None else "best",
             ncols=min(len(levels), 6),
-            title=literal(by),
             frameon=False,
         )
     return finish(grid, show)
