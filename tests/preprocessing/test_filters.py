@@ -1,0 +1,127 @@
+import mne
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from planted import eeg_info, plant_stc
+
+import mne_microstates as ms
+from mne_microstates.preprocessing import envelope, preprocess
+
+
+def noise(seconds=20, sfreq=500.0, first_samp=0):
+    data = np.random.default_rng(0).standard_normal((4, round(seconds * sfreq)))
+    info = mne.pick_info(eeg_info(sfreq), range(4))
+    return mne.io.RawArray(1e-5 * data, info, first_samp)
+
+
+def good(inst):
+    return np.isfinite(ms.compute_gfp(inst))
+
+
+@pytest.mark.parametrize(("sfreq", "new"), [(500.0, 256.0), (200.0, 200.0)])
+def test_clean_data_get_what_mne_gives(sfreq, new):
+    raw = noise(sfreq=sfreq)
+    raw.info["bads"] = ["F7"]
+    before, result = raw.get_data(), preprocess(raw)
+    np.testing.assert_array_equal(raw.get_data(), before)
+    expected = raw.filter(1, 30).resample(new).set_eeg_reference("average")
+    np.testing.assert_allclose(result.get_data(), expected.get_data(), atol=1e-15)
+    assert [result.info[k] for k in ("highpass", "lowpass", "sfreq")] == [1, 30, new]
+
+
+@settings(max_examples=6)
+@given(st.floats(6, 10), st.floats(0.1, 3), st.booleans(), st.sampled_from([0, 1234]))
+def test_nothing_leaks_out_of_a_bad_stretch(onset, duration, dated, first_samp):
+    raw = noise(first_samp=first_samp).set_meas_date(0 if dated else None)
+    raw.set_annotations(mne.Annotations([onset], [duration], ["BAD_blink"]))
+    spoilt = raw.copy()
+    spoilt[1, :] = np.where(good(raw), raw.get_data()[1], 1.0)
+    for function in (preprocess, lambda x: envelope(x, fmin=8, fmax=12, sfreq=40)):
+        a, b = function(raw), function(spoilt)
+        kept = good(a)
+        assert kept.mean() == pytest.approx(1 - duration / 20, abs=0.003)
+        np.testing.assert_array_equal(a.get_data()[:, kept], b.get_data()[:, kept])
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_flat_nan_and_joins(dated):
+    times = np.arange(20000) / 500
+    data = np.outer([1, -1, 2, -2], np.sin(2 * np.pi * 10 * times))
+    data[0, 15001:] += 1000  # an offset that comes with the join
+    data[:, 5000:5500], data[2, 10000:10250] = 7.0, np.nan
+    raw = mne.io.RawArray(data, noise().info, 777).set_meas_date(0 if dated else None)
+    raw.set_annotations(mne.Annotations([15001 / 500], [0], ["EDGE boundary"]))
+    result = preprocess(raw)
+    marks = result.annotations
+    assert list(marks.description) == ["BAD_flat", "BAD_nan", "EDGE boundary"]
+    np.testing.assert_allclose(marks.onset - 777 / 500, [10, 20, 30.002], atol=1 / 256)
+    np.testing.assert_allclose(marks.duration, [1, 0.5, 0])
+    assert np.flatnonzero(~good(result)).tolist() == [
+        *range(2560, 2816),
+        *range(5120, 5248),
+    ]
+    assert np.abs(result.get_data()).max() < 2.5
+    inner = np.abs(result.times[:, None] - [5, 15, 25, 35]).min(axis=1) < 2
+    wave = np.sin(2 * np.pi * 10 * result.times[inner])
+    np.testing.assert_allclose(result.get_data()[0, inner], wave, atol=0.005)
+
+
+def test_epochs_keep_their_nan_to_themselves():
+    data = noise().get_data().reshape(4, 4, -1).transpose(1, 0, 2).copy()
+    clean = mne.EpochsArray(data.copy(), noise().info).filter(4, 30)
+    clean.resample(256, method="polyphase").set_eeg_reference("average")
+    data[1, 0, 1000:1250] = np.nan
+    result = preprocess(mne.EpochsArray(data, noise().info), fmin=4)
+    assert (~good(result)).sum(axis=1).tolist() == [0, 128, 0, 0]
+    np.testing.assert_allclose(
+        result.get_data()[2, :, 300:-300], clean.get_data()[2, :, 300:-300], atol=2e-8
+    )
+
+
+def test_sources_and_parcels_are_filtered_but_not_referenced():
+    stc = plant_stc(n_sources=6)[0]
+    expected = stc.copy().filter(1, 30).data
+    np.testing.assert_allclose(preprocess(stc).data, expected, atol=1e-20)
+    expected = mne.filter.filter_data(stc.data, 250.0, 1, 30)
+    parcels = mne.io.RawArray(stc.data, mne.create_info(6, 250.0, "dipole"))
+    np.testing.assert_allclose(
+        preprocess([parcels])[0].get_data(), expected, atol=1e-20
+    )
+
+
+@pytest.mark.parametrize("sfreq", [None, 40.0])
+def test_envelope_of_a_modulated_wave(sfreq):
+    def height(times):
+        return 2 + np.sin(2 * np.pi * 0.5 * times)
+
+    times = np.arange(5000) / 250
+    wave = height(times) * np.sin(2 * np.pi * 10 * times) + np.sin(
+        2 * np.pi * 40 * times
+    )
+    vectors = np.multiply.outer([[3.0, 0, -4], [0, 1, 0]], wave)
+    stc = mne.VolVectorSourceEstimate(vectors, [np.arange(2)], 0, 0.004)
+    raw = mne.io.RawArray(np.outer([5, -1], wave), mne.create_info(2, 250.0, "mag"))
+    for result in envelope([stc, raw], fmin=7, fmax=13, sfreq=sfreq):
+        data = result.get_data() if hasattr(result, "info") else result.data
+        assert data.shape == (2, 20 * (sfreq or 250))
+        inner = (result.times > 2) & (result.times < 18)
+        expected = np.outer([5, 1], height(result.times[inner]))
+        np.testing.assert_allclose(data[:, inner], expected, rtol=0.02)
+
+
+def test_resampling_cut_data_does_not_alias():
+    wave = np.sin(2 * np.pi * 200 * np.arange(5000) / 500)
+    raw = mne.io.RawArray(np.outer([1, -1, 1, -1], wave), noise().info)
+    raw.set_annotations(mne.Annotations([9], [1], ["BAD"]))
+    assert np.abs(preprocess(raw, fmax=None).get_data(tmin=2, tmax=6)).max() < 0.01
+
+
+def test_bad_input_and_short_spans():
+    raw = noise()
+    for options in ({"fmin": 40}, {"fmax": 300}, {"sfreq": 50}, {"reference": "Cz"}):
+        with pytest.raises(ValueError, match=next(iter(options))):
+            preprocess(raw, **options)
+    raw.set_annotations(mne.Annotations(np.arange(1, 20, 2), 0.1, "BAD"))
+    with pytest.warns(RuntimeWarning, match="100% of the good data .* shorter"):
+        preprocess(raw)
