@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_option
+from ..cluster._base import MapModel
 from ..models._matching import match_maps
 from ..segmentation._segmentation import Segmentation
 from ..signals._samples import common_space
@@ -123,7 +124,7 @@ def compare_models(
     for rows, one in zip(scaled, courses, strict=True):
         varying(rows, one.names)
     if maps == "own" or (maps == "auto" and _alike(first, second)):
-        spatial = _own_maps(first, second)
+        spatial = _own_maps(both, segs)
     else:
         values = np.vstack([one.values for one in courses])
         values[:, ~shared] = np.nan
@@ -162,13 +163,13 @@ def compare_models(
 
 def _alike(*models: Any) -> bool:
     """Tell whether all are microstate models whose maps mean the same."""
-    if not all(hasattr(model, "ignore_polarity_") for model in models):
+    if not all(isinstance(model, MapModel) for model in models):
         return False
     kinds = [set(map(m._transform.modality_of, m._space.ch_types)) for m in models]
     return kinds[0] == kinds[1]
 
 
-def _own_maps(*models: Any) -> np.ndarray:
+def _own_maps(models: tuple[Any, Any], segs: list[Segmentation]) -> np.ndarray:
     if any(isinstance(model, Segmentation) for model in models):
         raise ValueError("A Segmentation has no maps of its own. Use maps='envelope'.")
     space = common_space([model._space for model in models])
@@ -176,7 +177,7 @@ def _own_maps(*models: Any) -> np.ndarray:
     spatial = standardise(maps[0]) @ standardise(maps[1]).T
     # Maps of magnitudes have no polarity to ignore.
     unsigned = any(
-        getattr(model, "ignore_polarity_", False) and model.maps_.min() < -1e-6
-        for model in models
+        seg.settings["ignore_polarity"] and model.maps_.min() < -1e-6
+        for model, seg in zip(models, segs, strict=True)
     )
     return np.abs(spatial) if unsigned else spatial

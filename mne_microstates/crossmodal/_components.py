@@ -1,5 +1,6 @@
 """Independent components of the fMRI, and which of them each state's map resembles."""
 
+import warnings
 from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING, Any
@@ -7,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from mne.utils import verbose
+from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import RngLike, check_int, check_number, make_rng
-from .._messages import progress
+from .._messages import progress, warn
 from .._permutation import permutation_pvalue
 from .._threads import thread_map
 from ._courses import standardise
@@ -67,8 +69,19 @@ def group_ica(
         random_state=int(make_rng(rng).integers(2**31)),
         **{"standardize": "zscore_sample"} | ica_args,
     )
-    with given_mask():
+    with warnings.catch_warnings(record=True) as caught, given_mask():
+        warnings.simplefilter("always", ConvergenceWarning)
         ica.fit(imgs)
+    n_stuck = sum(one.category is ConvergenceWarning for one in caught)
+    for one in caught:
+        if one.category is not ConvergenceWarning:
+            warn(str(one.message), one.category)
+    if n_stuck:
+        warn(
+            f"{n_stuck} of {ica.n_init} ICA restarts did not converge, as happens when "
+            "some components hold only noise. Inspect them, or lower n_components.",
+            ConvergenceWarning,
+        )
     scores = standardise(ica.components_) * np.sqrt(ica.components_.shape[1])
     return ica.masker_.inverse_transform(scores)
 

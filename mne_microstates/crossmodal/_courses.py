@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._messages import list_names, warn
+from ..models._base import StateModel
 from ..segmentation._segmentation import Segmentation
 from ..segmentation._weights import state_weights
 from ..signals._clock import Clock
@@ -39,8 +40,8 @@ class Courses:
             states._clock.check_same(clock)
             values, names = state_weights(states), states.state_names
             cuts = np.concatenate([cuts, states.spans[:, 0]])
-        elif hasattr(states, "transform") and hasattr(states, "segment"):
-            rows = np.moveaxis(states.transform(inst), -2, 0)
+        elif isinstance(states, StateModel):
+            rows = np.moveaxis(states.transform(inst), -2, 0)  # type: ignore[attr-defined]
             values = np.array(rows, dtype=float).reshape(len(rows), -1)
             names = states.state_names_
         else:

@@ -35,13 +35,13 @@ class TimeScales:
 
     @property
     def best_window(self) -> pd.Series:
-        """The window, in seconds, at which each state correlates most."""
-        best = self.correlation.dropna(axis=1).idxmax()
+        """The window, in seconds, at which each state correlates most strongly."""
+        best = self.correlation.dropna(axis=1).abs().idxmax()
         return best.reindex(self.correlation.columns).rename("best_window")
 
     @fill_doc
     def plot(self, *, axes: "Axes | None" = None, show: bool = True) -> "Figure":
-        """Plot correlation against window, with a dot on each maximum.
+        """Plot correlation against window, with a dot on each best window.
 
         Parameters
         ----------
@@ -75,9 +75,9 @@ def time_scales(
 ) -> TimeScales:
     """Correlate ever smoother state time courses with an envelope.
 
-    Each state takes the channel whose envelope correlates most with its unsmoothed
-    time course (Rukat 2015). Only the time course is smoothed, by a centred moving
-    average that stays inside the good spans.
+    Each state takes the channel whose envelope correlates most strongly with its
+    unsmoothed time course (Rukat 2015): negatively, for a state of low power. Only
+    the time course is smoothed, by a centred moving average inside the good spans.
 
     Parameters
     ----------
@@ -110,7 +110,7 @@ def time_scales(
     present = varying(scaled, courses.names)
     scaled = scaled[present]
     plain = np.hstack([scaled @ standardise(block).T for block in envelopes.blocks()])
-    best = np.nanargmax(plain, axis=1)
+    best = np.nanargmax(np.abs(plain), axis=1)
     targets = standardise(envelopes.read(best))
     # The limits of each sample's span, counted among the shared samples.
     lengths = np.diff(find_spans(envelopes.shared, envelopes.cuts()))[:, 0]

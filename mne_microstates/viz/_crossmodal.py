@@ -90,7 +90,9 @@ def _draw_table(
     image = axes.imshow(values, cmap, vmin=low, vmax=top, aspect="auto")
     axes.figure.colorbar(image, ax=axes, label=label)
     names = [literal(name) for name in table.columns]
-    slant = {"rotation": 45, "ha": "right"} if max(map(len, names)) > 5 else {}
+    slant: dict[str, Any] = (
+        {"rotation": 45, "ha": "right"} if max(map(len, names)) > 5 else {}
+    )
     axes.set_xticks(range(len(names)), names, **slant)
     axes.set_yticks(range(len(table)), [literal(name) for name in table.index])
     axes.tick_params(length=0)

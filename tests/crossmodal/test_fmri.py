@@ -25,7 +25,7 @@ def study(tmp_path_factory):
     rng = np.random.default_rng(0)
     raws, imgs = fmri.write_study(tmp_path_factory.mktemp("study"), 12, 200, rng)
     model = ms.ModKMeans(4, n_init=3, rng=0).fit(raws, tmax=30).match_template()
-    components = crossmodal.group_ica(imgs, 8, mask_img=fmri.MASK_IMG, rng=0, n_init=2)
+    components = crossmodal.group_ica(imgs, 5, mask_img=fmri.MASK_IMG, rng=0, n_init=2)
     return *trials.analyse(raws, imgs, [model] * 12, components, rng), components
 
 

@@ -160,10 +160,10 @@ def test_a_slower_clock_gets_the_mean_of_its_samples(factor, seed):
 
 def test_time_scale_is_the_planted_smoothing():
     rng = np.random.default_rng(0)
-    labels = np.repeat(rng.integers(0, 2, 3000), 2)
+    labels = np.repeat(rng.integers(0, 3, 3000), 2)
     on, data = 1.0 * (labels == np.c_[:2]), 0.03 * rng.standard_normal((3, 6000))
     data[2] += uniform_filter1d(on[0], 11)
-    data[1] += uniform_filter1d(on[1], 31)
+    data[1] -= uniform_filter1d(on[1], 31)
     raw = mne.io.RawArray(data, mne.create_info(3, 100, "misc"))
     raw.set_annotations(mne.Annotations(30, 0, "EDGE boundary"))
     result = crossmodal.time_scales(
@@ -172,8 +172,8 @@ def test_time_scale_is_the_planted_smoothing():
         windows=np.arange(1, 60) / 100,
         envelope=False,
     )
-    assert result.channels.tolist() == ["2", "1"]
-    np.testing.assert_allclose(result.best_window, [0.11, 0.31])
+    assert result.channels.tolist()[:2] == ["2", "1"]
+    np.testing.assert_allclose(result.best_window[:2], [0.11, 0.31])
     halves = on[0].reshape(2, -1)
     smooth = [
         half[max(t - 2, 0) : t + 3].mean() for half in halves for t in range(3000)
@@ -181,7 +181,7 @@ def test_time_scale_is_the_planted_smoothing():
     assert result.correlation.loc[0.05, "1"] == pytest.approx(
         np.corrcoef(smooth, data[2])[0, 1]
     )
-    assert len(result.plot().axes[0].lines) == 4
+    assert len(result.plot().axes[0].lines) == 6
 
 
 def test_comparison_pairs_renamed_and_inverted_states():
@@ -202,3 +202,23 @@ def test_comparison_pairs_renamed_and_inverted_states():
     assert abs(crossmodal.compare_models(raw, truth, unrelated).adjusted_rand) < 0.01
     with pytest.raises(ValueError, match="no maps of its own"):
         crossmodal.compare_models(raw, first, truth, maps="own")
+
+
+def test_hidden_markov_states_go_through_every_analysis(bursts):
+    raw, truth = bursts
+    model = ms.EnvelopeHMM(3, n_init=2, rng=0).fit(raw)
+    result = crossmodal.compare_models(raw, truth, model)
+    assert result.agreement > 0.85 and result.pairs["map_corr"].min() > 0.9
+    state, seg = result.pairs["second"][0], model.segment(raw)
+    maps = crossmodal.partial_correlation_maps(raw, model)
+    assert maps.contrast == "others" and maps.maps.loc[state].idxmax() == NAMES[0]
+    posterior = crossmodal.partial_correlation_maps(raw, seg).maps
+    np.testing.assert_allclose(posterior, maps.maps, atol=1e-6)
+    power = ms.spectra.state_spectra(raw, seg).power[state]
+    assert power.freqs[power.get_data()[0].argmax()] == pytest.approx(20, abs=1.5)
+    microstates = ms.FixedMaps(np.eye(4)[:2], raw.info)
+    auto, wanted = (
+        crossmodal.compare_models(raw, microstates, model, maps=kind).maps
+        for kind in ("auto", "envelope")
+    )
+    np.testing.assert_array_equal(auto, wanted)
