@@ -99,8 +99,7 @@ class WilsonCowan:
 class GatedOscillation:
     """A rhythm for each state that is switched on while the state is active.
 
-    Unlike a neural mass, it follows the sequence at once, so the labels can be
-    recovered well.
+    Unlike a neural mass, it does not ring on after its state has ended.
 
     Parameters
     ----------
