@@ -34,8 +34,8 @@ n_init : int
 max_iter : int
     Most iterations, or passes over the recordings.
 tol : float
-    Stop when an iteration lowers the free energy by less than this many nats a step;
-    ten times as many for a stochastic pass.
+    Stop when an iteration lowers the free energy by less than this many nats for
+    each step and component; ten times as many for a stochastic pass.
 %(n_jobs)s
 %(rng)s""",
     "    %(hmm_attributes)s": """\

@@ -88,7 +88,7 @@ class EnvelopeHMM(HiddenMarkovModel):
         forget_rate: float = 0.7,
         n_init: int = 5,
         max_iter: int = 500,
-        tol: float = 1e-4,
+        tol: float = 1e-5,
         n_jobs: int | None = None,
         rng: RngLike = None,
     ) -> None:

@@ -108,10 +108,7 @@ class Projection:
 
         list(thread_map(fill, range(0, len(steps), _BLOCK_ROWS), n_threads))
         if self.each_white:
-            # Of all ways to whiten, the symmetric one moves the components least.
-            values, vectors = principal_axes(covariance_of(components), len(weights))
-            root = (vectors / np.sqrt(values)) @ vectors.T
-            components = components @ root.astype(np.float32)
+            components = _whiten(components)
         return Observations(components, bounds)
 
     def patterns(self) -> np.ndarray:
@@ -120,6 +117,21 @@ class Projection:
         patterns = patterns.reshape(len(self.embedding.lags), -1, patterns.shape[1])
         basis = self.embedding.basis
         return patterns if basis is None else basis @ patterns
+
+
+def _whiten(components: np.ndarray) -> np.ndarray:
+    """Give the rows unit covariance, in the symmetric way that moves them least.
+
+    A direction that they lack altogether is filled with fixed noise, which says
+    nothing of the states. Left at zero, it would give the recording away.
+    """
+    size = components.shape[1]
+    values, vectors = principal_axes(covariance_of(components), size)
+    white = components @ ((vectors / np.sqrt(values)) @ vectors.T).astype(np.float32)
+    if len(values) < size:
+        noise = np.random.default_rng(0).standard_normal(white.shape, np.float32)
+        white += noise @ (np.eye(size) - vectors @ vectors.T).astype(np.float32)
+    return white
 
 
 def covariance_of(components: np.ndarray) -> np.ndarray:

@@ -92,7 +92,7 @@ class Training:
                 f"n_states={n_states}. Use fewer states or more data."
             )
         # Stochastic inference needs only a rough start, and its estimate is noisy.
-        tol = model.tol * (10 if self.stochastic else 1)
+        tol = model.tol * observations.data.shape[1] * (10 if self.stochastic else 1)
         fit = fit_batch(
             observations,
             model._prior(),

@@ -258,25 +258,30 @@ def test_several_channel_types_weigh_alike(case):
     )
 
 
+def cleaned(n_lost):
+    """Return recordings that each lost their own directions, as by ICA, and labels."""
+    raws, truths = [], []
+    for seed in range(3):
+        raw, labels = coupled(seed)
+        lost = np.linalg.qr(np.random.default_rng(seed).standard_normal((6, n_lost)))[0]
+        raws.append(as_raw(1e9 * (np.eye(6) - lost @ lost.T) @ raw.get_data()))
+        truths.append(labels)
+    return raws, np.array(truths)
+
+
 def test_states_do_not_stand_for_recordings_of_different_rank():
-    raws, truths = map(
-        list, zip(*(coupled(seed, noise=1) for seed in range(3)), strict=True)
-    )
-    assert TDE().fit(raws).standardize_ == "channels"
-    for seed, raw in enumerate(raws):  # each loses its own directions, as by ICA
-        lost = np.linalg.qr(np.random.default_rng(seed).standard_normal((6, 2)))[0]
-        raws[seed] = as_raw(1e9 * (np.eye(6) - lost @ lost.T) @ raw.get_data())
-    with pytest.warns(
-        RuntimeWarning, match="One state fills more than 90% of recording"
-    ):
-        TDE(standardize="channels").fit(raws)
-    model = TDE().fit(raws)
+    make = partial(TDE, lags=[0, 2])
+    assert make().fit([coupled(0)[0], coupled(1)[0]]).standardize_ == "channels"
+    raws, truths = cleaned(1)
+    model = make().fit(raws)
     assert model.standardize_ == "components"
-    assert (
-        pairing([seg.labels for seg in model.segment(raws)], np.array(truths))[1] > 0.9
-    )
+    assert pairing([seg.labels for seg in model.segment(raws)], truths)[1] > 0.9
     with pytest.warns(RuntimeWarning, match="too few for standardize"):
         model.segment(raws[0], tmax=2)
+    raws, _ = cleaned(2)
+    with pytest.warns(RuntimeWarning, match="One state fills more than 90% of rec"):
+        make(standardize="channels").fit(raws)
+    assert make().fit(raws).coverage_.max(axis=None) < 0.7
 
 
 def test_dual_estimate_finds_what_a_recording_has_of_its_own():
@@ -418,7 +423,7 @@ def test_bad_data():
 def test_real_eeg_does_not_collapse(kind, rest, data_dir):
     cohort = ms.datasets.eegmat([0, 1, 4, 8], path=data_dir / "eegmat", download=False)
     for raws in ([rest], cohort):
-        model = kind(4, n_init=1, tol=1e-2, rng=0).fit(raws, tmax=40)
+        model = kind(4, n_init=1, tol=2e-4, rng=0).fit(raws, tmax=40)
         assert np.isfinite(model.covariances_).all() and np.isfinite(model.maps_).all()
         assert (
             0.01 < model.coverage_.min(axis=None) < model.coverage_.max(axis=None) < 0.7
