@@ -33,10 +33,12 @@ _ESTIMATORS = {
 def demo(args: Namespace, notes: list[str]) -> str:
     """Analyse simulated subjects whose states last longer in one condition."""
     check_folder(args.out, args.overwrite)
-    sequence = partial(ms.simulation.random_walk_sequence, min_duration=0.03)
+    sequence = partial(
+        ms.simulation.random_walk_sequence, min_duration=0.03, state_names=list("ABCD")
+    )
     conditions = {
-        "rest": partial(sequence, mean_duration=0.09),
-        "task": partial(sequence, mean_duration=0.07),
+        "rest": partial(sequence, mean_duration=0.11),
+        "task": partial(sequence, mean_duration=0.09),
     }
     cohort = ms.simulation.simulate_cohort(8, conditions, rng=0)
     raws = [ms.preprocessing.preprocess(load) for load in cohort.loaders]
@@ -45,8 +47,8 @@ def demo(args: Namespace, notes: list[str]) -> str:
     names = metadata["subject"].astype(str) + "_" + metadata["condition"]
     metadata.insert(0, "recording", names)
     preprocessing = (
-        "The EEG was simulated in a spherical head, with states that last 90 ms at "
-        "rest and 70 ms in the task on average, and was filtered to 1-30 Hz."
+        "The EEG was simulated in a spherical head, with states that last 110 ms at "
+        "rest and 90 ms in the task on average, and was filtered to 1-30 Hz."
     )
     study = Study(
         model,
@@ -96,6 +98,11 @@ def run(args: Namespace, notes: list[str]) -> str:
                 criterion=args.criterion,
                 picks=picks,
             )
+            if selection.n_states in (least, most):
+                warn(
+                    f"{selection.n_states} states is an end of the range, so a wider "
+                    "--n-states-range may hold a better number."
+                )
         model = selection.model if selection else estimator.fit(data, picks=picks)
         _name_states(model, template, args.method in HMMS)
         segs = _segment(model, data, options, args.n_jobs)

@@ -69,10 +69,12 @@ class Preparation:
                 standard = spellings.get(name, name)
                 if name.lower() not in named and standard.lower() in named:
                     inst.rename_channels({name: standard})
-            if not named & {name.lower() for name in inst.ch_names}:
+            eeg = [inst.ch_names[i] for i in Space.of(inst).by_type().get("eeg", [])]
+            absent = [name for name in eeg if name.lower() not in named]
+            if 2 * len(absent) > len(eeg):
                 raise ValueError(
-                    f"The montage {self.montage} has none of the channels "
-                    f"{list_names(inst.ch_names)}. Choose another --montage."
+                    f"The montage {self.montage} lacks most of the EEG channels: "
+                    f"{list_names(absent)}. Choose another --montage."
                 )
             inst.set_montage(montage, match_case=False, on_missing="ignore")
         return standardize_channels(inst)

@@ -34,9 +34,9 @@ _COLUMNS = {
     "map_similarity": ("Map similarity", "{:.2f}".format),
     "outlier_score": ("Outlier score", "{:.1f}".format),
     "gfp_peak_rate": ("GFP peaks (1/s)", "{:.1f}".format),
-    "entropy": ("Entropy", "{:.3f}".format),
-    "entropy_rate": ("Entropy rate", "{:.3f}".format),
-    "excess_entropy": ("Excess entropy", "{:.3f}".format),
+    "entropy": ("Entropy (bits)", "{:.3f}".format),
+    "entropy_rate": ("Entropy rate (bits/sample)", "{:.3f}".format),
+    "excess_entropy": ("Excess entropy (bits)", "{:.3f}".format),
     "hurst": ("Hurst exponent", "{:.3f}".format),
     "complexity": ("Complexity", "{:.3f}".format),
 }
@@ -95,7 +95,6 @@ def fill_report(
     notes: Iterable[str] = (),
 ) -> mne.Report:
     """Return a report of the study; ``notes`` are read after all else is computed."""
-    title = html.escape(title)  # MNE writes titles as HTML
     section = None if report is None else title
     report = report or mne.Report(title=title, image_format="png", verbose="warning")
 
@@ -229,7 +228,9 @@ def _transitions(study: Study) -> list[str]:
 
 def _measures(study: Study) -> list[str]:
     table = study.measures
-    parts = [_table(_means(table, [study.by] if study.by else [], MEASURES))]
+    means = _means(table, [study.by] if study.by else [], MEASURES)
+    means = means.set_index(study.by) if study.by else means.set_axis(["Value"])
+    parts = [_table(means.T.rename_axis(index="Measure", columns=None).reset_index())]
     if len(table) > 2:
         figure = viz.plot_measures(table, by=study.by, show=False)
         parts.insert(0, _image(figure, "Sequence measures"))
@@ -309,7 +310,10 @@ def _table(table: pd.DataFrame) -> str:
         body = table.to_html(
             index=False, border=0, classes=style, na_rep="", justify="left"
         )
-    return f'<div class="table-responsive">{body}</div>'
+    body = body.replace("<td>", '<td class="px-2">').replace(
+        "<th>", '<th class="px-2">'
+    )
+    return f'<div class="table-responsive small">{body}</div>'
 
 
 def _image(figure: Figure, description: str) -> str:

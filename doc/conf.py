@@ -1,0 +1,58 @@
+"""Sphinx configuration."""
+
+import sys
+from pathlib import Path
+
+import mne_microstates as ms
+
+project = "mne-microstates"
+author = "The mne-microstates developers"
+copyright = f"2026, {author}"
+release = version = ms.__version__
+
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build"]
+templates_path = ["_templates"]
+default_role = "py:obj"
+html_theme = "pydata_sphinx_theme"
+html_title = project
+html_show_sourcelink = False
+html_theme_options = {"header_links_before_dropdown": 7}
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+
+TUTORIALS = Path(__file__).parents[1] / "tutorials"
+
+
+def tutorials_without_data():
+    """Return the tutorials whose real data can be neither found nor fetched."""
+    scripts = sorted(TUTORIALS.glob("plot_*.py"))
+    needing = [s.name for s in scripts if "datasets.eegmat(" in s.read_text("utf-8")]
+    try:
+        ms.datasets.eegmat(subjects=[0], verbose="error")
+    except OSError as error:
+        print(f"Not run: {', '.join(needing)}. {error}", file=sys.stderr)
+        return needing
+    return []
+
+
+skipped = tutorials_without_data()
+sphinx_gallery_conf = {
+    "examples_dirs": "../tutorials",
+    "gallery_dirs": "auto_tutorials",
+    "filename_pattern": "".join(f"(?!.*{name})" for name in skipped) + r"plot_\d",
+    "within_subsection_order": "FileNameSortKey",
+    "download_all_examples": False,
+    "remove_config_comments": True,
+    "write_computation_times": False,
+}
+rst_epilog = ".. |not_run| replace:: " + (
+    f"This build could not get the real data, and did not run {', '.join(skipped)}."
+    if skipped
+    else "This build ran all of them."
+)

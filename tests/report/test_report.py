@@ -1,0 +1,67 @@
+import mne
+import pytest
+from planted import plant_raw
+
+import mne_microstates as ms
+
+
+@pytest.fixture(scope="module")
+def raws():
+    raw = plant_raw(noise=0.2, n_times=10000)[0]
+    return [raw.copy().crop(10 * i, 10 * i + 9.9) for i in range(4)]
+
+
+def test_users_text_stays_text(raws, tmp_path):
+    evil = "<img src=x>$\\bad$"
+    model = ms.GroupMaps(ms.ModKMeans(3, rng=0)).fit(raws).rename({"1": evil})
+    segs = dict(zip([evil, "b", "c", "d"], model.segment(raws), strict=True))
+    metadata = {evil: [evil, evil, "x", "x"]}
+    with pytest.warns(RuntimeWarning, match="needs more subjects"):
+        report = ms.report.make_report(
+            model, segs, metadata, by=evil, title=evil, preprocessing=evil
+        )
+    report.save(tmp_path / "r.html", open_browser=False)
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert "<img src=x>" not in page
+    assert "&lt;img src=x&gt;" in page
+    assert "&amp;lt;" not in page
+
+
+def test_joins_a_report(raws):
+    selection = ms.select_n_states(ms.ModKMeans(rng=0), raws[0], range(3, 6))
+    seg, mine = selection.model.segment(raws[0]), mne.Report()
+    mine.add_html("<p>mine</p>", "Mine")
+    result = ms.report.make_report(
+        selection.model, seg, selection=selection, report=mine
+    )
+    assert result is mine
+    page = "".join(mine.html)
+    assert "<p>mine</p>" in page
+    assert "the kneedle criterion chose 4" in page
+    assert f"{1000 * seg.parameters()['duration'].iloc[2]:.1f}</td>" in page
+
+
+def test_methods_follow_the_settings(raws):
+    model = ms.ModKMeans(3, n_init=7, samples=ms.Peaks(reject_sd=2.5), rng=5).fit(raws)
+    text = ms.report.methods_text(
+        model, model.segment(raws, penalty=4, min_duration=0.03)
+    )
+    for part in (
+        f"3 maps were fitted to {len(model.fit_samples_):,} peaks",
+        *("2.5 SD", "7 restarts", "ignoring polarity (random seed 5)"),
+        *("penalty of 4", "under 30 ms", mne.__version__, "\nPascual-Marqui, Michel"),
+    ):
+        assert part in text
+    assert "Vidaurre" not in text
+    evoked = mne.EvokedArray(raws[0].get_data()[:, :200], raws[0].info)
+    model = ms.AAHC(3).fit(evoked)
+    text = ms.report.methods_text(model, model.segment(evoked))
+    assert "200 samples by atomise" in text
+    assert "keeping polarity" in text
+
+
+def test_segmentations_of_another_model(raws):
+    model = ms.ModKMeans(rng=0).fit(raws[0])
+    seg = model.segment(raws[0])
+    with pytest.raises(ValueError, match="Segment again"):
+        ms.report.make_report(model.rename(list("ABCD")), seg)
