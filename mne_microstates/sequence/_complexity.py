@@ -6,6 +6,7 @@ import numpy as np
 
 from .._checks import check_int, check_option
 from .._compile import kernel
+from .._messages import warn
 from ._symbols import Symbols, UndefinedError, document
 
 
@@ -21,6 +22,7 @@ def complexity(
 
     A word ends once it has not occurred before, or where its stretch of labels ends.
     So each gap adds up to one word: compare data with like numbers of gaps or epochs.
+    If gaps may end most words, the normalised count comes with a warning.
 
     Parameters
     ----------
@@ -57,6 +59,12 @@ def complexity(
         raise UndefinedError("Only one state occurs. Pass normalize=False.")
     text = np.insert(labels, starts[(starts > 0) & (starts < n)], symbols.n_states)
     count = _count_words(text, symbols.n_states)
+    if normalize and text.size - n > max(count / 2, 10):
+        warn(
+            f"The labels have {text.size - n} gaps for {count} words, so the "
+            "complexity mostly measures the gaps. Use longer epochs, or leave fewer "
+            "samples unlabelled."
+        )
     return float(count * np.log(n) / (n * np.log(n_present)) if normalize else count)
 
 

@@ -76,8 +76,7 @@ def surrogate_of(
     n_taper = _TAPER * recording.clock.sfreq
     for start, stop in recording.spans.tolist():
         if stop - start >= _SHORTEST:
-            span = data[:, start:stop]
-            span[:] = _iaaft(span, n_taper, exact, max_iter, rng)
+            _iaaft(data[:, start:stop], n_taper, exact, max_iter, rng)
     return recording.with_data(data)
 
 
@@ -87,28 +86,36 @@ def _iaaft(
     exact: str,
     max_iter: int,
     rng: np.random.Generator,
-) -> np.ndarray:
-    n_times = data.shape[1]
-    mean, scale = data.mean(axis=1, keepdims=True), data.std(axis=1, keepdims=True)
-    standard = (data - mean) / np.where(scale > 0, scale, 1)
+) -> None:
+    """Replace the data by their surrogate, a few channels at a time to save memory."""
+    n_times, step = data.shape[1], 2**18 // data.shape[1] + 1
     taper = tukey(n_times + 2, min(2 * n_taper / n_times, 0.5))[1:-1]
-    target = fft.rfft(standard * taper / np.sqrt(np.mean(taper**2)))
-    target[:, 0] = 0
-    values = np.sort(standard, axis=1)
+    taper /= np.sqrt(np.mean(taper**2))
+    blocks = []
+    for first in range(0, len(data), step):
+        rows = data[first : first + step]
+        mean, scale = rows.mean(axis=1, keepdims=True), rows.std(axis=1, keepdims=True)
+        scale[scale == 0] = 1
+        spectrum = fft.rfft((rows - mean) / scale * taper)
+        spectrum[:, 0] = 0
+        rows.sort(axis=1)
+        blocks.append((rows, mean, scale, spectrum))
     # One turn for all channels at each frequency leaves the cross-spectra as they are.
-    turns, error = fft.rfft(rng.standard_normal(n_times)), np.inf
-    for iteration in range(max_iter + 1):
-        surrogate = fft.irfft(target * np.exp(1j * np.angle(turns)), n_times)
-        if iteration == max_iter:
+    turns = np.exp(1j * np.angle(fft.rfft(rng.standard_normal(n_times))))
+    previous = np.inf
+    for _ in range(max_iter):
+        cross, squares = np.zeros_like(turns), 0.0
+        for values, mean, scale, spectrum in blocks:
+            surrogate = fft.irfft(spectrum * turns, n_times)
+            ranked = (_with_values(surrogate, values) - mean) / scale
+            squares += float(np.sum((ranked - surrogate) ** 2))
+            cross += np.einsum("cf,cf->f", fft.rfft(ranked), spectrum.conj())
+        if squares >= 0.95**2 * previous:
             break
-        ranked = _with_values(surrogate, values)
-        previous, error = error, np.linalg.norm(ranked - surrogate)
-        if error >= 0.95 * previous:
-            break
-        turns = np.einsum("cf,cf->f", fft.rfft(ranked), target.conj())
-    if exact == "amplitudes":
-        return _with_values(surrogate, np.sort(data, axis=1))
-    return mean + scale * surrogate
+        turns, previous = np.exp(1j * np.angle(cross)), squares
+    for rows, mean, scale, spectrum in blocks:
+        surrogate = mean + scale * fft.irfft(spectrum * turns, n_times)
+        rows[:] = _with_values(surrogate, rows) if exact == "amplitudes" else surrogate
 
 
 def _with_values(data: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ from ..models._base import StateModel
 from ..segmentation._segmentation import Segmentation, as_segmentations
 from ..signals._clock import Clock
 from ..signals._space import Space
+from ..signals._transform import Transform
 from ._dynamics import GatedOscillation, WilsonCowan
 from ._maps import canonical_head
 from ._random_walk import random_walk_sequence
@@ -75,6 +76,8 @@ class Simulation:
         true = self.maps[:, self._columns()[rows]] / transform.channel_scales(space)
         true, found = transform.centre(true, space), model.maps_.copy()
         for name, columns in space.by_type().items():
+            if not transform.scales:  # fixed maps then give each type the same RMS
+                true[:, columns] /= np.sqrt(np.mean(true[:, columns] ** 2))
             if transform.modality_of(name) in ("source", "amplitude"):
                 for maps in (true, found):
                     maps[:, columns] = np.abs(maps[:, columns])
@@ -248,11 +251,16 @@ def render(
     clock = seg._clock if isinstance(inst, list) else Clock.of(inst)
     truth = Segmentation._on_clock(seg.labels, clock, seg.spans.copy(), seg.state_names)
     maps = unit_rows(scene.maps * scene.signs)
+    modality = "meg" if set(space.ch_types) == {"misc"} else "auto"
+    columns = space.pick(None, modality)
+    types = space.take(columns).by_type()
+    scales = {name: float(flat[columns[rows]].std()) for name, rows in types.items()}
     model = FixedMaps(
-        maps,
+        maps / Transform(modality, scales).channel_scales(space),
         space.to_stc(maps) if space.is_source else space.to_info(),
         state_names=truth.state_names,
-        modality="meg" if "misc" in space.ch_types else "auto",
+        modality=modality,
+        scales=scales if len(types) > 1 else None,
     )
     return Simulation(inst, truth, maps, model, courses, scene.signs, scene.forward)
 

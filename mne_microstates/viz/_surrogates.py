@@ -43,9 +43,8 @@ def plot_topographic_change(
     gfp, change = result.gfp[kept], result.dissimilarity[kept]
     gfp = gfp / np.median(gfp)
     n_bins = int(np.clip(np.sqrt(gfp.size) / 3, 10, 60))
-    edges = [
-        np.geomspace(*np.quantile(v, [1e-3, 1 - 1e-3]), n_bins) for v in (gfp, change)
-    ]
+    limits = np.quantile([gfp, change], [1e-3, 1 - 1e-3], axis=1)
+    edges = list(np.geomspace(limits[0], limits[1], n_bins).T)
     joint = np.histogram2d(gfp, change, edges)[0]
     independent = np.outer(joint.sum(axis=1), joint.sum(axis=0)) / joint.sum()
     titles = (f"Observed (r = {result.correlation:.2f})", "If independent")

@@ -170,6 +170,11 @@ def test_complexity_of_long_and_known_strings():
     assert sequence.complexity(seg, **options) == parse(stretches(seg))
 
 
+def test_complexity_warns_of_many_gaps():
+    with pytest.warns(RuntimeWarning, match="199 gaps"):
+        sequence.complexity(markov_sequence(duration=0.1, n_epochs=200, rng=0))
+
+
 @pytest.mark.parametrize("k, n_splits", [(2, 1), (3, 3), (5, 15), (6, 10)])
 def test_fluctuations_against_plain_dfa(k, n_splits):
     labels = markov_sequence(k, duration=20, rng=k).labels

@@ -159,6 +159,17 @@ def test_forward_model_against_mne():
     assert_allclose(np.corrcoef(sim.maps, fields).diagonal(4), 1)
 
 
+def test_channel_types_of_different_size():
+    info = mne.create_info(12, 1.0, ["eeg", "mag"] * 6)
+    info["bads"] = ["3"]
+    maps = np.random.default_rng(0).standard_normal((4, 12)) * ([1, 1e-8] * 6)
+    sim = simulate(short(rng=0), maps, info, dynamics=RHYTHM, snr=5, rng=0)
+    fitted = ms.ModKMeans(4, n_init=3, rng=0).fit(sim.inst)
+    assert sim.map_similarity(fitted)["similarity"].min() > 0.98
+    for model in (sim.model, ms.FixedMaps(sim.maps, info)):
+        assert_allclose(sim.map_similarity(model)["similarity"], 1)
+
+
 def test_cohort():
     conditions = {"slow": short, "fast": partial(short, mean_duration=0.05)}
     options = dict(
