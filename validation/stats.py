@@ -58,10 +58,10 @@ def consistency_case(null, correlated, rng, effect):
     return stats.consistency_test(as_epochs(data), null=null, rng=rng, **OPTIONS)
 
 
-def trials(rng, n, shares, effect):
-    """Draw stationary labels of 50 ms on average; the effect favours state 0."""
+def trials(rng, n, shares, effect, renewal=0.25):
+    """Draw stationary labels, by default of 50 ms; the effect favours state 0."""
     draws = rng.choice(N_STATES, (n, TIMES.size), p=shares)
-    renewed = rng.random(draws.shape) < 0.25
+    renewed = rng.random(draws.shape) < renewal
     last = np.maximum.accumulate(renewed * np.arange(TIMES.size), axis=1)
     labels = np.take_along_axis(draws, last, axis=1)
     labels[np.ix_(rng.random(n) < 0.4 * effect, PLANTED)] = 0
@@ -82,9 +82,10 @@ def probability_case(n_subjects, paired, rng, effect, **options):
     return stats.probability_test(a, b, paired=paired, rng=rng, **OPTIONS, **options)
 
 
-def response_case(n_subjects, rng, effect):
+def response_case(n_subjects, rng, effect, **options):
     n_trials = 80 if n_subjects == 1 else 15
-    segs = [trials(rng, n_trials, p, effect) for p in subject_shares(rng, n_subjects)]
+    shares = subject_shares(rng, n_subjects)
+    segs = [trials(rng, n_trials, p, effect, **options) for p in shares]
     return stats.response_test(segs, rng=rng, **OPTIONS)
 
 
@@ -137,7 +138,7 @@ CASES = {
     "parameter_test, 3 groups": partial(parameter_case, 3, False),
     "parameter_test, 3 conditions": partial(parameter_case, 3, True),
 }
-# Data that are not exchangeable, although the effect that is sought is absent.
+# Data that strain a test's assumptions, although the effect it seeks is absent.
 STRAINED = {
     "tanova, twice the strength": partial(evoked_case, stats.tanova, False, gain=2),
     "the same, weighted=False": partial(
@@ -146,6 +147,7 @@ STRAINED = {
     "consistency_test, channels, correlated noise": partial(
         consistency_case, "channels", True
     ),
+    "response_test, states of 220 ms": partial(response_case, 1, renewal=0.06),
 }
 
 
@@ -181,13 +183,17 @@ def power(case, n, rng):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--n", type=int, default=500, help="data sets under the null")
-    n = parser.parse_args().n
+    parser.add_argument("--only", default="", help="run the cases that hold this text")
+    args = parser.parse_args()
+    n = args.n
     # Each rate is one of many, so the limits hold for all of them together.
     low, high = np.array(binom.interval(1 - 0.05 / (2 * len(CASES)), n, 0.05)) / n
     print(f"{n} data sets; a rate of 0.05 lies from {low:.3f} to {high:.3f}")
     print(f"{'':45} corrected    single residuals  power cluster (s)")
     failed = []
     for seed, (name, case) in enumerate((CASES | STRAINED).items()):
+        if args.only not in name:
+            continue
         rng = np.random.default_rng(seed)
         rates = null_rates(case, n, rng)
         line = f"{name:45}" + "".join(f"{rate:10.3f}" for rate in rates).ljust(30)

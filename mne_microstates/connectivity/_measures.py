@@ -3,12 +3,17 @@
 A network is kept as its *edges*: the entries below the diagonal, row by row.
 """
 
+from collections.abc import Callable
+
 import mne
 import numpy as np
 from mne_connectivity import spectral_connectivity_epochs
 
 # What an edge's value is when it is read in the other direction.
-DIRECTED = {"dpli": lambda edges: 1 - edges, "imcoh": np.negative}
+DIRECTED: dict[str, Callable[..., np.ndarray]] = {
+    "dpli": lambda edges: 1 - edges,
+    "imcoh": np.negative,
+}
 METHODS = (
     *("wpli", "wpli2_debiased", "pli", "pli2_unbiased", "plv", "ciplv", "ppc", "coh"),
     *DIRECTED,

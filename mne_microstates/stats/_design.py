@@ -24,6 +24,13 @@ def arrange_two(
     return arrange(np.repeat([1, 0], [n_a, n_b]), blocks, n_permutations, rng)
 
 
+def arrange_signs(n: int, n_permutations: int, rng: RngLike) -> np.ndarray:
+    """Return 1 or -1 for each observation in each arrangement, all 1 in the first."""
+    swaps = arrange_two(n, n, True, n_permutations, rng)
+    warn_if_too_few(swaps, n_permutations)
+    return 2.0 * swaps[:, :n] - 1
+
+
 def check_sizes(n_a: int, n_b: int, paired: bool) -> None:
     """Raise unless there are enough observations, and as many if they are paired."""
     check_option("paired", paired, (True, False))
@@ -78,4 +85,6 @@ def divide(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
 
 def compress(maps: np.ndarray) -> np.ndarray:
     """Return maps (n, n_channels) in at most n coordinates, with the same products."""
-    return np.linalg.qr(maps.T, mode="r").T if maps.shape[1] > len(maps) else maps
+    if maps.shape[1] <= len(maps):
+        return maps
+    return np.transpose(np.linalg.qr(maps.T, mode="r"))

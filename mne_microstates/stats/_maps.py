@@ -149,7 +149,7 @@ def tanova_maps(
     maps, names, space = _read_maps(a, b)
     in_a = arrange_two(len(a), len(b), paired, n_permutations, rng)
     warn_if_too_few(in_a, n_permutations)
-    present = maps.any(axis=2)
+    present = np.count_nonzero(maps, axis=2) > 0
     _warn_if_unsorted(maps, ignore_polarity)
     if paired:
         maps = maps * complete_pairs(present)[..., np.newaxis]

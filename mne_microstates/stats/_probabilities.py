@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import RngLike, check_int, check_option, make_rng
-from .._compile import vector_kernel
+from .._checks import RngLike, check_option
 from .._docs import fill_doc
 from .._messages import warn
 from ..segmentation._segmentation import Segmentation, as_segmentations
 from ._clusters import ClusterTest, check_cluster_alpha, rank_clusters
 from ._design import (
     arrange,
+    arrange_signs,
     arrange_two,
     check_sizes,
     corrected_pvalue,
@@ -167,14 +167,14 @@ def probability_test(
     else:
         in_a = arrange_two(n_a, len(counts) - n_a, paired, n_permutations, rng)
         if paired:
-            counts *= complete_pairs(counts.any(axis=1).T).T[:, np.newaxis]
+            counts *= complete_pairs(counts.sum(axis=1).T > 0).T[:, np.newaxis]
     warn_if_too_few(in_a, n_permutations)
     counts = _weigh_equally(counts)
     totals = counts.sum(axis=0)
     observed = np.tensordot(in_a.astype(float), counts, 1)
     share = divide(observed.sum(axis=1, keepdims=True), totals.sum(axis=0))
     share[share > 1 - 1e-12] = np.nan
-    residuals = _residuals(observed, share * totals)
+    residuals = _residuals(observed - share * totals, share * totals)
     # The cells of b add share / (1 - share) times as much as those of a.
     scaled = residuals / np.sqrt(1 - share)
     shown = {
@@ -200,8 +200,9 @@ def response_test(
     """Test whether the states' probabilities depart from those before the stimulus.
 
     The statistic is Pearson's chi-square of the states' counts at each time against
-    their shares in the baseline. A permutation rotates each trial's labels in time,
-    which frees them from the stimulus, and estimates the baseline anew.
+    their shares in the baseline. A permutation flips the sign of each trial's or
+    recording's departure from its own baseline; one that has no label there is left
+    out.
 
     Do not baseline-correct the data before segmenting them: that alone makes the
     baseline's maps differ from later ones.
@@ -214,16 +215,16 @@ def response_test(
     baseline : tuple of (float | None)
         First and last time of the baseline, in seconds; ``None`` is the epochs' edge.
     exchange : 'auto' | 'recordings' | 'epochs'
-        What a permutation rotates. ``'recordings'`` weighs each subject equally and
+        What a permutation flips. ``'recordings'`` weighs each subject equally and
         speaks of the population. ``'epochs'`` pools all trials and speaks of these
-        subjects only. ``'auto'`` rotates the recordings of a list.
+        subjects only. ``'auto'`` flips the recordings of a list.
     tmin, tmax : float | None
         First and last time to test, in seconds. The baseline is never tested, and
         ``tmin=None`` starts after it.
     cluster_alpha : float
         Times whose uncorrected p-value is at most this form the clusters.
     n_permutations : int
-        Number of permutations.
+        Number of permutations. If there are no more ways to flip, all are used.
     %(rng)s
 
     Returns
@@ -236,34 +237,31 @@ def response_test(
     epoch_segmentation : Cuts trials from the labels of a continuous recording.
     """
     check_cluster_alpha(cluster_alpha)
-    check_int("n_permutations", n_permutations)
     segs = as_segmentations(seg)
     clocks = [one._clock for one in segs]
     before, columns = _split_times(clocks, baseline, tmin, tmax)
     whole = _moves_recordings(exchange, len(segs))
-    counts = _weigh_equally(_count(segs, np.arange(clocks[0].n_times), whole))
-    if len(counts) < 2:
+    prior = _shares(_count(segs, before, whole).sum(axis=2, keepdims=True))
+    usable = ~np.isnan(prior[:, 0, 0])
+    if (n := int(usable.sum())) < 2:
         raise ValueError(
-            "The test needs at least 2 epochs or recordings. Cut the labels of a "
-            "continuous recording into trials with epoch_segmentation."
+            "The test needs at least 2 epochs or recordings with labels in the "
+            "baseline. Cut a continuous recording into trials with epoch_segmentation."
         )
-    size = (n_permutations + 1, len(counts))
-    shifts = make_rng(rng).integers(clocks[0].n_times, size=size)
-    shifts[0] = 0
-    rotated = _sum_rotated(np.tile(counts, 2), shifts)
-    observed, prior = rotated[..., columns], rotated[..., before].sum(-1, keepdims=True)
-    expected = _shares(prior) * observed.sum(axis=1, keepdims=True)
-    unseen = (prior[0, :, 0] == 0) & observed[0].any(axis=1)
-    if unseen.any() and prior[0].any():
-        names = [segs[0].state_names[state] for state in np.flatnonzero(unseen)]
+    counts = _weigh_equally(_count(segs, columns, whole)[usable])
+    own = prior[usable] * counts.sum(axis=1, keepdims=True)
+    observed, expected = counts.sum(axis=0), own.sum(axis=0)
+    unseen = observed.any(axis=1) & ~expected.any(axis=1)
+    if names := [segs[0].state_names[state] for state in np.flatnonzero(unseen)]:
         warn(
             f"The states {names} never occur in the baseline, so they have no residual "
             "and count only through the others' decline. Use a longer baseline."
         )
-    residuals = _residuals(observed, expected)
+    signs = arrange_signs(n, n_permutations, rng)
+    residuals = _residuals(np.tensordot(signs, counts - own, 1), expected)
     shown = {
-        "probabilities": _shares(observed[0]),
-        "reference": np.repeat(_shares(prior[0]), columns.size, axis=1),
+        "probabilities": _shares(observed),
+        "reference": _shares(expected),
         "residuals": residuals[0].copy(),
     }
     return _result(residuals, segs[0], columns, cluster_alpha, shown)
@@ -321,8 +319,8 @@ def _shares(counts: np.ndarray) -> np.ndarray:
     return divide(counts, counts.sum(axis=-2, keepdims=True))
 
 
-def _residuals(observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    residuals = divide(observed - expected, np.sqrt(expected))
+def _residuals(excess: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    residuals = divide(excess, np.sqrt(expected))
     residuals[np.abs(residuals) < 1e-9] = 0  # so that equal shares tie exactly
     return residuals
 
@@ -332,7 +330,7 @@ def _result(
     seg: Segmentation,
     columns: np.ndarray,
     cluster_alpha: float,
-    shown: dict[str, np.ndarray],
+    shown: dict[str, Any],
 ) -> ProbabilityTest:
     """Test the residuals (n_arrangements, n_states, n_times) and their squared sum."""
     curves = np.nansum(residuals**2, axis=1)
@@ -344,20 +342,3 @@ def _result(
         residual_pvalues=corrected_pvalue(np.abs(residuals)),
         _name="Chi-square",
     )
-
-
-@vector_kernel
-def _sum_rotated(doubled: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """Sum counts that are repeated once in time, each unit from its own shift on."""
-    n_units, n_states, n_times = len(doubled), doubled.shape[1], doubled.shape[2] // 2
-    sums = np.zeros((len(shifts), n_states, n_times))
-    for row in range(len(shifts)):
-        for unit in range(n_units):
-            for state in range(n_states):
-                source, target = (
-                    doubled[unit, state, shifts[row, unit] :],
-                    sums[row, state],
-                )
-                for t in range(n_times):
-                    target[t] += source[t]
-    return sums

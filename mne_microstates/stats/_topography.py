@@ -11,7 +11,7 @@ from .._checks import RngLike, check_int, check_option, make_rng
 from .._docs import fill_doc
 from .._messages import progress
 from ._clusters import ClusterTest, check_cluster_alpha, find_clusters, rank_clusters
-from ._design import arrange_two, compress, divide, warn_if_too_few
+from ._design import arrange_signs, arrange_two, compress, divide, warn_if_too_few
 from ._means import between, within
 from ._observations import Observations, complete_pairs, read_observations
 
@@ -210,9 +210,7 @@ def consistency_test(
             "or modality='meg' to keep the signs."
         )
     if signed and null != "channels":
-        flips = arrange_two(n, n, True, n_permutations, rng)
-        warn_if_too_few(flips, n_permutations)
-        signs = 2.0 * flips[:, :n] - 1
+        signs = arrange_signs(n, n_permutations, rng)
         sums = (signs @ compress(maps) for maps in progress(observed.data, "Flipping"))
         powers = np.transpose([_dot(one, one) for one in sums])
     else:
