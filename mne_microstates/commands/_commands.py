@@ -52,7 +52,7 @@ def demo(args: Namespace, notes: list[str]) -> str:
     )
     study = Study(
         model,
-        model.segment(raws),
+        model.segment(raws, penalty=5),
         metadata,
         preprocessing=preprocessing,
         fitted_here=True,

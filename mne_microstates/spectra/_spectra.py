@@ -113,7 +113,13 @@ class StateSpectra:
     def _wrap(self, power: np.ndarray) -> Any:
         if not self._space.is_source:
             info = self._space.to_info(self._sfreq)
-            return mne.time_frequency.SpectrumArray(power.copy(), info, self.freqs)
+            # MNE makes spectra of its data channels only, which parcels are not.
+            stand_in = mne.create_info(info.ch_names, self._sfreq, "seeg")
+            spectrum = mne.time_frequency.SpectrumArray(
+                power.copy(), stand_in, self.freqs
+            )
+            spectrum.info = info
+            return spectrum
         stc = self._space.to_stc(power.T)
         stc.tmin, stc.tstep = self.freqs[0], self.freqs[1] - self.freqs[0]
         return stc
