@@ -76,7 +76,7 @@ def state_connectivity(
     %(picks)s
     %(reject_by_annotation)s
     n_jobs : int | None
-        Number of threads, each of which may hold 0.4 GB: ``None`` for as many as BLAS
+        Number of threads, each of which may hold 0.5 GB: ``None`` for as many as BLAS
         may use, up to 4, and ``-1`` for all cores. It does not change the result.
     %(verbose)s
 
