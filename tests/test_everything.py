@@ -53,7 +53,7 @@ def recording(kind):
 
 
 # Principal components are no states: one of them can take every sample.
-@pytest.mark.filterwarnings("ignore:The spectra of .* are NaN")
+@pytest.mark.filterwarnings("ignore:The (spectra|correlations) of .* are NaN")
 @pytest.mark.filterwarnings("ignore:The states .* fill no window")
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", ESTIMATORS)
@@ -65,6 +65,10 @@ def test_everything(name, kind, tmp_path):
         model = ESTIMATORS[name]().fit([inst, inst] if name == "group" else inst)
     seg = model.segment(inst)
     check_result(model, inst, seg, tmp_path)
+    if name == "pca" and seg.parameters()["coverage"].max() == 1:
+        with pytest.raises(ValueError, match="Only one state occurs"):
+            ms.sequence.complexity(seg)
+        return
     check_sequences(seg)
     check_signals(model, inst, seg)
     if kind == "epochs":
@@ -109,9 +113,6 @@ def check_sequences(seg):
     counts = ms.sequence.transition_matrix(seg, stat="count")
     assert counts.to_numpy().sum() == len(seg.segments()) - len(seg.spans)
     coverage = seg.parameters().query("coverage > 0")["coverage"]
-    if len(coverage) == 1:
-        assert seg.settings["estimator"] == "PCAMaps"
-        return
     measures = ms.sequence.measure_table([seg], measures=["entropy", "complexity"])
     assert measures["entropy"][0] == pytest.approx(
         -np.sum(coverage * np.log2(coverage))

@@ -51,7 +51,9 @@ def read_eeglab(fname: PathLike) -> Any:
         else:
             shaped(header["data"], (n_channels, n_times, n_trials), "data")
         if n_trials == 1:
-            return mne.io.read_raw_eeglab(path, verbose="warning")
+            return mne.io.read_raw_eeglab(
+                path, preload=not isinstance(header["data"], str), verbose="warning"
+            )
         events = None
         if not records(field(header, "epoch")):
             events = np.zeros((n_trials, 3), int) + [0, 0, 1]
