@@ -41,9 +41,11 @@ def fit_hmmlearn(data, n_states, n_iter):
     from hmmlearn.hmm import GaussianHMM
 
     logging.getLogger("hmmlearn").setLevel(logging.ERROR)
-    model = GaussianHMM(n_states, "full", n_iter=1, random_state=0)
-    first, _ = best_time(lambda: model.fit(data), 1)  # holds its k-means
-    model.set_params(init_params="", n_iter=n_iter - 1)
+    start = GaussianHMM(n_states, "full", n_iter=1, random_state=0)
+    first, _ = best_time(lambda: start.fit(data), 1)  # holds its k-means
+    model = GaussianHMM(n_states, "full", n_iter=n_iter - 1, init_params="")
+    for name in ("startprob_", "transmat_", "means_", "covars_"):
+        setattr(model, name, getattr(start, name))
     rest, _ = best_time(lambda: model.fit(data), 1)
     return first + rest, rest / model.monitor_.iter, model.predict(data)
 
@@ -84,9 +86,9 @@ def speed(quick):
     iteration, operations = our_iteration(model, raw)
 
     fit_glhmm(data[:500, :4].copy(), 2, initrep=0, cyc=2)  # compiles
-    seconds, n_iter, path = fit_glhmm(data, n_states, initrep=0, cyc=30)
+    seconds, n_iter, path = fit_glhmm(data, n_states, initrep=0, cyc=20)
     peers = {"glhmm": (seconds, seconds / n_iter, accuracy(path, labels))}
-    seconds, each, path = fit_hmmlearn(data, n_states, 10)
+    seconds, each, path = fit_hmmlearn(data, n_states, 6)
     peers["hmmlearn"] = seconds, each, accuracy(path, labels)
 
     shape = f"{n_times} samples x {size} components, {n_states} states"
@@ -100,8 +102,8 @@ def speed(quick):
     row = {"ours GFLOP/s": rate / 1e9, "BLAS GFLOP/s": peak / 1e9, "share": rate / peak}
     show("The iteration against the machine's float32 matrix product", [row])
     fits = {f"ours, {name}": result for name, result in ours.items()}
-    fits[f"glhmm, {n_iter} iterations (at most 30)"] = peers["glhmm"][::2]
-    fits["hmmlearn, at most 10 iterations"] = peers["hmmlearn"][::2]
+    fits[f"glhmm, {n_iter} iterations (at most 20)"] = peers["glhmm"][::2]
+    fits["hmmlearn, at most 6 iterations"] = peers["hmmlearn"][::2]
     base = ours["one start"][0]
     rows = [
         {
@@ -118,29 +120,22 @@ def speed(quick):
 def coupling(quick):
     from glhmm.preproc import build_data_tde
 
-    rows = []
-    for seed in range(1 if quick else 2):
-        raw, labels = phase_coupling(seed, 7500 if quick else 30_000)
-        start = time.perf_counter()
-        ours = ms.TDEHMM(3, rng=0).fit(raw).segment(raw).labels
-        middle = time.perf_counter()
-        data = raw.get_data().T
-        data = (data - data.mean(axis=0)) / data.std(axis=0)
-        indices, lags = np.array([[0, len(data)]]), list(range(-7, 8))
-        embedded = build_data_tde(data, indices, lags, pca=2 * data.shape[1])[0]
-        theirs = fit_glhmm(embedded, 3, **({"initrep": 0, "cyc": 20} if quick else {}))[
-            2
-        ]
-        rows.append(
-            {
-                "data set": seed,
-                "our accuracy": accuracy(ours, labels),
-                "glhmm's": accuracy(theirs, labels[7:-7]),
-                "our seconds": middle - start,
-                "glhmm's seconds": time.perf_counter() - middle,
-            }
-        )
-    show("Three states that differ only in phase coupling, default settings", rows)
+    raw, labels = phase_coupling(0, 7500 if quick else 30_000)
+    start = time.perf_counter()
+    ours = ms.TDEHMM(3, rng=0).fit(raw).segment(raw).labels
+    middle = time.perf_counter()
+    data = raw.get_data().T
+    data = (data - data.mean(axis=0)) / data.std(axis=0)
+    indices, lags = np.array([[0, len(data)]]), list(range(-7, 8))
+    embedded = build_data_tde(data, indices, lags, pca=2 * data.shape[1])[0]
+    theirs = fit_glhmm(embedded, 3, **({"initrep": 0, "cyc": 20} if quick else {}))[2]
+    row = {
+        "our accuracy": accuracy(ours, labels),
+        "glhmm's": accuracy(theirs, labels[7:-7]),
+        "our seconds": middle - start,
+        "glhmm's seconds": time.perf_counter() - middle,
+    }
+    show("Three states that differ only in phase coupling, default settings", [row])
 
 
 def run(quick):

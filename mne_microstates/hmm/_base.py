@@ -100,7 +100,7 @@ class HiddenMarkovModel(Decoder):
             reject_by_annotation=reject_by_annotation,
         )
         model, problems = _fitted(training, self.n_states, make_rng(self.rng))
-        vars(self).update(vars(model))
+        self.__dict__.update(vars(model))
         for problem in problems:
             warn(*problem)
         logger.info(f"Fitted {self!r} in {self.n_iter_} iterations")
