@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compile import inlined, vector_kernel
-from ._lanes import WIDTH, if_greater, load, splat, store, totals
+from .._lanes import WIDTH, if_greater, load, splat, store, totals
 
 _NEAR = 0.05  # margins below this are spread about evenly
 _TINY = np.float32(1e-20)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._lanes import WIDTH
 from .._messages import progress
 from .._threads import thread_pool
 from . import _kmeans_kernel as kernel
-from ._lanes import WIDTH
 from ._similarity import assign, centroids, unit_rows
 
 # A run stops once a pass adds less than this share to the explained variance.
@@ -118,7 +118,8 @@ class _Search:
             kernel.converge(*self._problem(start, n_rows), self.max_iter, _ROUGH, run)
             n_rows *= 8
         problem = self._problem(start, len(self.data))
-        return _Solution(*kernel.converge(*problem, self.max_iter, tolerance, run), run)
+        explained, converged = kernel.converge(*problem, self.max_iter, tolerance, run)
+        return _Solution(explained, converged, run)
 
     def _problem(
         self, start: int, n_rows: int

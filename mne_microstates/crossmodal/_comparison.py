@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_option
+from .._docs import fill_doc
 from ..cluster._base import MapModel
 from ..models._matching import match_maps
 from ..segmentation._segmentation import Segmentation
 from ..signals._samples import common_space
 from ._courses import Courses, load_one, standardise, varying
-from ._docs import fill_doc
 from ._simultaneous import Envelopes, check_enough
 
 if TYPE_CHECKING:

@@ -11,11 +11,11 @@ from mne.utils import verbose
 from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import RngLike, check_int, check_number, make_rng
+from .._docs import fill_doc
 from .._messages import progress, warn
 from .._permutation import permutation_pvalue
 from .._threads import thread_map
 from ._courses import standardise
-from ._docs import fill_doc
 from ._extra import require
 from ._glm import ActivationMaps, given_mask, open_runs
 from ._surrogates import WaveletResampler

@@ -9,6 +9,7 @@ import pandas as pd
 import scipy.fft
 
 from .._checks import RngLike, check_int, check_number, make_rng
+from .._docs import fill_doc
 from .._permutation import permutation_pvalue
 from ..signals._bands import check_band
 from ..signals._recording import Recording
@@ -16,7 +17,6 @@ from ..signals._space import Space
 from ..signals._spans import read_marks
 from ..signals._transform import Transform
 from ._courses import Courses, load_one, standardise, varying
-from ._docs import fill_doc
 from ._simultaneous import check_enough, on_clock
 from ._stockwell import band_power
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_int, check_number
+from .._docs import fill_doc
 from .._messages import list_names, warn
 from ..signals._clock import Clock
 from ..signals._spans import read_marks
 from ._courses import Courses, load_one
-from ._docs import fill_doc
 from ._extra import require
 
 STATE_PREFIX = "state_"

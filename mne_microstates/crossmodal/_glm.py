@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_number, check_option
+from .._docs import fill_doc
 from .._messages import list_names, warn
 from ._autoregression import fit_run
 from ._courses import state_contrasts
 from ._design import STATE_PREFIX
-from ._docs import fill_doc
 from ._extra import require
 
 if TYPE_CHECKING:

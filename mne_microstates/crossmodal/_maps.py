@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_option
+from .._docs import fill_doc
 from ..signals._space import Space
 from ._courses import Courses, load_one, standardise, state_contrasts, varying
-from ._docs import fill_doc
 from ._simultaneous import Envelopes
 
 if TYPE_CHECKING:

@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._checks import check_number
+from .._docs import fill_doc
 from ..signals._spans import find_spans
 from ._courses import Courses, load_one, standardise, varying
-from ._docs import fill_doc
 from ._simultaneous import Envelopes
 
 if TYPE_CHECKING:

@@ -5,19 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._checks import RngLike, check_number, check_option
+from .._docs import fill_doc
 from .._storage import storable
 from ..cluster._similarity import unit_rows
 from ..signals._bands import check_band
 from ..signals._recording import MODALITIES, Recording
 from ._base import HiddenMarkovModel
-from ._docs import fill_hmm_doc
 from ._model import Decoding
 from ._posterior import Prior
 from ._signal import Signal, envelope
 
 
 @storable
-@fill_hmm_doc
+@fill_doc
 class EnvelopeHMM(HiddenMarkovModel):
     """States of band-limited amplitude, by a hidden Markov model.
 

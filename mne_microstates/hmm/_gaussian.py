@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._compile import kernel, vector_kernel
+from .._lanes import WIDTH, load, splat, store
 from .._threads import thread_map
-from ..cluster._lanes import WIDTH, load, splat, store
 
 # Six rows of a factor by two vectors of samples fill 12 of AVX2's 16 registers.
 _PANEL, _TILE = 6, 2 * WIDTH

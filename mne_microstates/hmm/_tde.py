@@ -12,7 +12,6 @@ from .._docs import fill_doc
 from .._storage import storable
 from ..signals._recording import Recording
 from ._base import HiddenMarkovModel
-from ._docs import fill_hmm_doc
 from ._model import Decoding
 from ._posterior import Prior
 from ._projection import probed_axes, probes
@@ -27,7 +26,7 @@ _MAP_PROBES = 64
 
 
 @storable
-@fill_hmm_doc
+@fill_doc
 class TDEHMM(HiddenMarkovModel):
     """States of power and phase coupling, by a time-delay embedded HMM.
 

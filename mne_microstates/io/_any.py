@@ -9,7 +9,7 @@ import mne
 from mne.io.constants import FIFF
 
 from .._output import PathLike
-from ..signals._inputs import load
+from ..signals._inputs import kind_of, load
 from . import _brainstorm, _brainstorm_sources, _fieldtrip, _spm
 from ._cartool import read_cartool
 from ._eeglab import read_eeglab
@@ -81,7 +81,7 @@ def _read(path: Path, suffix: str) -> Any:
                 f"{path} is not a recording by its suffix. Pass a file that ends in "
                 f"one of {', '.join(RECORDING_SUFFIXES)}."
             ) from None
-        if isinstance(inst, mne.io.BaseRaw):
+        if kind_of(inst) == "raw":
             if suffix in (".vhdr", ".ahdr"):
                 _check_brainvision(path, inst)
             inst.get_data(start=inst.n_times - 1, verbose="error")

@@ -1,13 +1,10 @@
 """Band-pass filters and analytic signals that stay inside the good spans."""
 
-from collections.abc import Iterator
-
 import mne
 import numpy as np
 import scipy.fft
 
 from .._checks import check_number
-from ._recording import Recording
 
 
 def check_band(fmin: float | None, fmax: float | None, sfreq: float) -> None:
@@ -41,12 +38,3 @@ def analytic_signal(data: np.ndarray) -> np.ndarray:
 
     n_times = data.shape[-1]
     return hilbert(data, scipy.fft.next_fast_len(n_times, real=True))[..., :n_times]
-
-
-def analytic_spans(
-    recording: Recording, fmin: float | None, fmax: float | None
-) -> Iterator[tuple[int, np.ndarray]]:
-    """Yield each good span's start and its band's analytic signal (n_channels, n)."""
-    for start, stop in recording.spans.tolist():
-        data = recording.read(start, stop)
-        yield start, analytic_signal(band_pass(data, recording.clock.sfreq, fmin, fmax))
