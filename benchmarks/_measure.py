@@ -62,7 +62,15 @@ def in_new_process(function, *args):
     """Call a module-level function where earlier work has left no memory behind."""
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, context, mne.set_log_level, ("error",)) as pool:
-        return pool.submit(function, *args).result()
+        return pool.submit(_call, function, *args).result()
+
+
+def _call(function, *args):
+    try:
+        return function(*args)
+    finally:  # joblib's idle workers would keep the process alive for minutes
+        for worker in multiprocessing.active_children():
+            worker.terminate()
 
 
 def show(title, rows):

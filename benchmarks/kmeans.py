@@ -71,7 +71,7 @@ def run(quick):
         "rest, k=4": (None, [4], 100 // shrink),
         "rest, k=7": (None, [7], 100 // shrink),
         "64 x 50,000, k=5": ((64, 50_000 // shrink), [5], 20),
-        "230 x 150,000, k=10": ((230, 150_000 // shrink), [10], 4),
+        "230 x 150,000, k=10": ((230, 150_000 // shrink), [10], 20 // shrink),
         "rest, k=2-20": (None, list(range(2, 21, shrink)), 20),
     }
     rows = []

@@ -51,7 +51,7 @@ def measure(source):
         "float64 MB": round(size),
         "extra MB": round(peak - before),
         "of it peaks": round(kept),
-        "extra / size": (peak - before) / size,
+        "beyond peaks / size": (peak - before - kept) / size,
     }
 
 

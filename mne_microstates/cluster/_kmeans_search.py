@@ -1,7 +1,8 @@
 """Modified k-means on arrays: the restarts, and improving the best of them."""
 
 import heapq
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from ._similarity import assign, centroids, unit_rows
 
 # A run stops once a pass adds less than this share to the explained variance.
 _ROUGH, _MEDIUM, _FINE, _FINAL = 1e-3, 1e-4, 1e-6, 1e-9
+# Beyond this the loss is smooth: if the best restarts agree, swaps are not tried.
+_MANY_SAMPLES = 20_000
 
 
 class _Solution(NamedTuple):
@@ -48,13 +51,15 @@ def kmeans(
     with thread_pool(n_jobs) as threaded:
         rough = progress(threaded(search.restart, starts, draws), "k-means", n_init)
         finalists = heapq.nlargest(max(4, n_init // 16 * 2), rough, key=explained)
-        best = max(threaded(search.refine, finalists), key=explained)
-        for _ in range(n_rounds):
+        finalists = list(threaded(search.refine, finalists))
+        best, worst = max(finalists, key=explained), min(finalists, key=explained)
+        unanimous = n_init >= 4 and worst.explained > best.explained * (1 - _FINE)
+        for _ in range(0 if unanimous and len(data) > _MANY_SAMPLES else n_rounds):
             offers = threaded(search.swap, [best] * 2, rng.random((2, 3)))
             best = max([best, *offers], key=explained)
         best = search.refine(best, _FINAL)
         maps = unit_rows(best.run.maps[:, search.columns].astype(np.float64))
-        return _finish(data, maps, ignore_polarity, max_iter), best.converged
+        return _finish(data, maps, ignore_polarity, max_iter, threaded), best.converged
 
 
 class _Search:
@@ -141,7 +146,11 @@ def _aligned_zeros(n_rows: int, n_columns: int) -> np.ndarray:
 
 
 def _finish(
-    data: np.ndarray, maps: np.ndarray, ignore_polarity: bool, max_iter: int
+    data: np.ndarray,
+    maps: np.ndarray,
+    ignore_polarity: bool,
+    max_iter: int,
+    threaded: Callable[..., Iterator[Any]],
 ) -> np.ndarray:
     """Take textbook steps in float64, until the maps are their samples' eigenvectors.
 
@@ -155,7 +164,7 @@ def _finish(
 
     labels = members(maps)
     for _ in range(max_iter):
-        exact = centroids(data, labels, len(maps))
+        exact = centroids(data, labels, len(maps), threaded)
         maps = np.where(exact.any(axis=1, keepdims=True), exact, maps)
         before, labels = labels, members(maps)
         if np.count_nonzero(labels != before) <= len(data) // 10_000:

@@ -4,7 +4,8 @@
 block at a time, so that thousands of sources need no second copy.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -12,7 +13,7 @@ import scipy.linalg
 
 def row_blocks(data: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
     """Yield the rows of each block, and the block in float64."""
-    step = max(2**17 // data.shape[1], 16)
+    step = max(2**16 // data.shape[1], 16)
     for start in range(0, len(data), step):
         rows = slice(start, start + step)
         yield rows, data[rows].astype(np.float64, copy=False)
@@ -40,20 +41,27 @@ def assign(
     return labels, products[np.arange(len(data)), labels]
 
 
-def centroids(data: np.ndarray, labels: np.ndarray, n_states: int) -> np.ndarray:
+def centroids(
+    data: np.ndarray,
+    labels: np.ndarray,
+    n_states: int,
+    mapper: Callable[..., Iterator[Any]] = map,
+) -> np.ndarray:
     """Return the first eigenvector of each state's scatter matrix.
 
     It is signed so that the state's samples project positively on it on average.
-    A state without samples gets zeros.
+    A state without samples gets zeros. ``mapper`` may spread the states over threads.
     """
-    maps = np.zeros((n_states, data.shape[1]))
-    for state in range(n_states):
+
+    def centroid(state: int) -> np.ndarray:
         members = data[labels == state]
-        if members.any():
-            vector = _first_eigenvector(members)
-            flip = members.sum(axis=0, dtype=np.float64) @ vector < 0
-            maps[state] = -vector if flip else vector
-    return maps
+        if not members.any():
+            return np.zeros(data.shape[1])
+        vector = _first_eigenvector(members)
+        projections = members @ vector.astype(members.dtype)
+        return -vector if projections.sum(dtype=np.float64) < 0 else vector
+
+    return np.array(list(mapper(centroid, range(n_states))))
 
 
 def _first_eigenvector(data: np.ndarray) -> np.ndarray:

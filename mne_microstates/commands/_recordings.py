@@ -164,7 +164,8 @@ def _check(
                 if like is not None:
                     space.match(like[0], partial=like[1])
                 kind = recording.clock.kind
-                check_band(*how.band_for(kind) or (None, None), recording.clock.sfreq)
+                if band := how.band_for(kind):
+                    check_band(*band, recording.clock.sfreq)
                 recording.spans  # noqa: B018  (reads every sample)
                 condition = (getattr(inst, "comment", "") or "").strip()
                 sources.append(

@@ -74,7 +74,7 @@ def write_results(
         with _uninterrupted():
             outdated = _earlier_files(folder) - set(files)
             (folder / "labels").mkdir(exist_ok=True)
-            for file in (*files, _MANIFEST):
+            for file in [*files, Path(_MANIFEST)]:
                 os.replace(draft / file, folder / file)
             for file in outdated:
                 (folder / file).unlink(missing_ok=True)

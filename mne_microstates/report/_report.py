@@ -3,7 +3,7 @@
 import base64
 import html
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -22,7 +22,7 @@ from ._study import MEASURES, Study
 
 _MOST_EXCERPTS = 4
 # Column: its heading, and how its numbers are written.
-_COLUMNS = {
+_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "coverage": ("Coverage (%)", lambda x: f"{100 * x:.1f}"),
     "duration": ("Duration (ms)", lambda x: f"{1000 * x:.1f}"),
     "occurrence": ("Occurrence (1/s)", "{:.2f}".format),

@@ -15,7 +15,7 @@ from ._space import AUTO_MODALITY, Space
 from ._spans import find_spans, flat_stretches, read_marks, span_mask, window_mask
 
 MODALITIES = ("auto", "eeg", "meg", "source", "amplitude")
-_CHUNK_VALUES = 2**21  # 16 MB in float64
+_CHUNK_VALUES = 2**19  # 4 MB in float64, which stays in the cache
 _HELD_VALUES = 2**22  # data up to this size are fetched from MNE only once
 
 
@@ -101,7 +101,7 @@ class Recording:
 
         The default ranges run across joins: use them for work on single samples.
         """
-        step = max(_CHUNK_VALUES // self._n_rows, 16)
+        step = max(_CHUNK_VALUES // self._n_rows, 128)
         for start, stop in (find_spans(self.good) if spans is None else spans).tolist():
             for first in range(start, stop, step):
                 yield first, min(first + step, stop)

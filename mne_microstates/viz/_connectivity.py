@@ -54,7 +54,7 @@ def plot_circles(
     default = max(len(below[0]) // 100, 20)
     n_lines = default if n_lines is None else check_int("n_lines", n_lines)
     named = n <= 2 * _MOST_NAMES
-    options = {
+    options: dict[str, Any] = {
         "facecolor": "white",
         "textcolor": "black",
         "node_edgecolor": "white",

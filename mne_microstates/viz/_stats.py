@@ -59,7 +59,11 @@ def plot_cluster_test(
 ) -> Figure:
     """Draw the statistic and threshold above the p-value at each time."""
     if axes is None:
-        options = {"sharex": True, "height_ratios": (2, 1), "layout": "constrained"}
+        options: dict[str, Any] = {
+            "sharex": True,
+            "height_ratios": (2, 1),
+            "layout": "constrained",
+        }
         axes = plt.subplots(2, 1, figsize=(7, 4.2), **options)[1]
     panels = axes_grid(axes, 1 if isinstance(axes, Axes) else 2, 1, (0, 0))[:, 0]
     top, times = panels[0], result.times
@@ -148,7 +152,7 @@ def plot_map_test(
     """Draw the two sets of mean maps, with each state's result beneath."""
     states, space = list(result.pvalue.index), result._space
     grid = axes_grid(axes, 2, len(states), (1.9 * len(states) + 0.3, 4.4))
-    options = {"ch_type": ch_type or space.ch_types[0], "show": False}
+    options: dict[str, Any] = {"ch_type": ch_type or space.ch_types[0], "show": False}
     for row, maps, name in zip(grid, result.maps, names, strict=True):
         plot_maps(np.nan_to_num(maps), space, states, axes=row, **options)
         row[0].set_ylabel(literal(name))

@@ -108,7 +108,7 @@ def test_chunks_do_not_change_the_result(kind, monkeypatch, tmp_path):
     inst = {"raw": raw, "epochs": epochs, "stc": plant_stc()[0]}[kind]
     expected = fit(inst).segment(inst)
     monkeypatch.setattr(_recording, "_HELD_VALUES", 0)
-    monkeypatch.setattr(_recording, "_CHUNK_VALUES", 19 * 125)
+    monkeypatch.setattr(_recording, "_CHUNK_VALUES", 19 * 143)
     seg = fit(inst).segment(inst)
     assert_array_equal(seg.spans, expected.spans)
     assert_array_equal(seg.labels, expected.labels)
