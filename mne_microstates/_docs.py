@@ -136,6 +136,8 @@ free_energy_ : float
     the whitened components. Lower is better.
 free_energy_history_ : ndarray, shape (n_iter,)
     Its value after each iteration; an estimate in stochastic inference.
+inference_ : str
+    ``'batch'`` or ``'stochastic'``, whichever was used.
 n_iter_ : int
     Iterations of the best restart, or passes over the recordings.""",
     "states": """\

@@ -54,6 +54,7 @@ class HiddenMarkovModel(Decoder):
     explained_variance_: float
     free_energy_: float
     free_energy_history_: np.ndarray
+    inference_: str
     n_iter_: int
     _keeps_units: ClassVar[bool]  # whether the maps are in the data's units
 
@@ -279,6 +280,7 @@ def _fitted(
         fit = training.infer(n_states, rng)
         model.n_states, model._posterior = n_states, fit.posterior
         model.free_energy_history_ = np.array(fit.free_energy)
+        model.inference_ = "stochastic" if training.stochastic else "batch"
         model.n_iter_ = len(fit.free_energy)
         paths = model._describe_states(training.cohort, training.recording_threads)
 

@@ -183,12 +183,18 @@ def _markov(model: Any) -> list[str]:
             "(Vidaurre et al., 2018)"
         )
     covariance = {"full": "full", "diag": "diagonal"}[model.covariance]
+    stochastic = (
+        f", then by stochastic updates from {model.batch_size} recordings at a time "
+        f"(forgetting rate {model.forget_rate:g})"
+    )
     return [
         f"{data}, standardised for each recording and reduced to {model.n_components_} "
         f"principal components ({model.explained_variance_:.0%} of the variance).",
+        "Each recording's components were whitened to the group's covariance."
+        * (model.standardize_ == "components"),
         f"A hidden Markov model with {len(model.maps_)} Gaussian states of "
         f"{covariance} covariance was fitted by variational Bayes with {model.n_init} "
-        f"restarts{_seed(model.rng)}.",
+        f"restarts{_seed(model.rng)}{stochastic * (model.inference_ == 'stochastic')}.",
     ]
 
 

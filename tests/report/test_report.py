@@ -60,6 +60,17 @@ def test_methods_follow_the_settings(raws):
     assert "keeping polarity" in text
 
 
+@pytest.mark.parametrize("standardize", ["channels", "components"])
+@pytest.mark.parametrize("inference", ["auto", "stochastic"])
+def test_methods_of_an_hmm(raws, standardize, inference):
+    options = {"standardize": standardize, "inference": inference, "batch_size": 2}
+    model = ms.TDEHMM(3, lags=[0], n_components=4, rng=0, **options).fit(raws)
+    text = ms.report.methods_text(model, model.segment(raws))
+    assert "reduced to 4 principal components" in text
+    assert ("whitened" in text) == (standardize == "components")
+    assert ("updates from 2 recordings" in text) == (inference == "stochastic")
+
+
 def test_segmentations_of_another_model(raws):
     model = ms.ModKMeans(rng=0).fit(raws[0])
     seg = model.segment(raws[0])
