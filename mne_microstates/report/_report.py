@@ -234,6 +234,18 @@ def _measures(study: Study) -> list[str]:
     if len(table) > 2:
         figure = viz.plot_measures(table, by=study.by, show=False)
         parts.insert(0, _image(figure, "Sequence measures"))
+    if table["hurst"].notna().any():
+        longest = table["hurst_window"].max()
+        parts.append(_text(f"Hurst exponents use windows of up to {longest:.3g} s."))
+    seconds = [(seg.labels >= 0).sum() / seg.sfreq for seg in study.segs]
+    if max(seconds) > 1.5 * min(seconds):
+        parts.append(
+            _text(
+                f"The recordings have {min(seconds):.3g} to {max(seconds):.0f} s of "
+                "labels. Complexity and the entropies depend on that length, so crop "
+                "the recordings alike before you compare them."
+            )
+        )
     return parts
 
 

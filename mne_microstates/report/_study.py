@@ -21,7 +21,7 @@ MEASURES = (
 )
 RESULT_COLUMNS = (
     *MEASURES,
-    *("state", "coverage", "interval", "gev", "mean_corr", "mean_gfp"),
+    *("state", "coverage", "interval", "gev", "mean_corr", "mean_gfp", "hurst_window"),
     *("from", "to", "count", "probability", "expected"),
     *("seconds", "labelled", "spans", "top_share"),
     *("map_similarity", "outlier_score", "outlier"),

@@ -2,6 +2,8 @@
 
 import itertools
 import math
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -83,7 +85,8 @@ def hurst(
     -------
     hurst : float
         0.5 without memory, and more with long-range correlations. The states' own
-        duration raises it too, so compare it with that of a Markov chain.
+        duration raises it too, and more so in short windows: compare it with that of
+        a Markov chain, and give recordings of unequal length one ``max_window``.
     """
     return detrended_fluctuation(
         seg, min_window=min_window, max_window=max_window
@@ -138,6 +141,17 @@ def detrended_fluctuation(
         pd.Series(slopes, columns, name="hurst"),
         float(slopes.mean()),
     )
+
+
+def shared_window(segs: Iterable[Any]) -> float | None:
+    """Return a ``max_window`` that all sequences with an exponent can fill."""
+    longest = []
+    for seg in segs:
+        with suppress(UndefinedError):
+            symbols = Symbols.of(seg)
+            longest.append(_windows(symbols, None, None)[-1] / symbols.sfreq)
+    # Windows double, so the margin only lets in the same step at another rate.
+    return min(longest) * math.sqrt(2) if longest else None
 
 
 def _windows(

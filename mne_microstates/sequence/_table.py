@@ -15,7 +15,7 @@ from .._threads import thread_map
 from ..segmentation._segmentation import Segmentation
 from ..segmentation._table import describe_cohort, join_cohort
 from ._complexity import complexity
-from ._hurst import hurst
+from ._hurst import detrended_fluctuation, hurst, shared_window
 from ._information import entropy, entropy_rate, excess_entropy
 from ._markov import GTest, markov_test
 from ._stationarity import stationarity_test
@@ -65,6 +65,7 @@ def measure_table(
     metadata: Any = None,
     *,
     measures: str | Sequence[str] | None = None,
+    max_window: float | None = None,
     n_permutations: int | None = None,
     n_jobs: int | None = None,
     rng: RngLike = None,
@@ -80,6 +81,9 @@ def measure_table(
         A row for each recording, in the same order.
     measures : str | list of str | None
         Some of the measures and tests below. ``None`` is all.
+    max_window : float | None
+        The longest window of the Hurst exponent, in seconds. The exponent depends
+        on it, so ``None`` takes the longest that all the recordings can fill.
     n_permutations : int | None
         With a number, each test also gives a p-value, from that many permutations.
     %(n_jobs)s
@@ -97,8 +101,10 @@ def measure_table(
         ``coverage_sd``, ``duration_sd``, ``occurrence_sd``
             The standard deviation of the parameter over the states.
         ``gfp_peak_rate``, ``entropy``, ``entropy_rate``, ``excess_entropy``, \
-``hurst``, ``complexity``
+``complexity``
             The functions of these names, with their defaults.
+        ``hurst``, ``hurst_window``
+            The Hurst exponent, and the seconds of its longest window.
         ``<test>_g``, ``<test>_p``
             G, which grows with the length of the data, and the p-value of the tests
             ``markov0``, ``markov1``, ``markov2``, ``symmetry``, ``stationarity`` and
@@ -110,6 +116,8 @@ def measure_table(
     names = check_measures(measures, [*MEASURES, *_TESTS])
     if n_permutations is not None:
         check_int("n_permutations", n_permutations)
+    if max_window is None and "hurst" in names:
+        max_window = shared_window(segs)
     seeds = make_rng(rng).integers(2**63, size=len(segs)).tolist()
     undefined: dict[str, dict[int, str]] = {name: {} for name in names}
 
@@ -117,8 +125,11 @@ def measure_table(
         row: dict[str, float] = {}
         for name in names:
             parts = ["_g", "_p"][: 1 + bool(n_permutations)] if name in _TESTS else [""]
+            parts += ["_window"] * (name == "hurst")
             try:
-                values = _values(name, segs[index], n_permutations, seeds[index])
+                values = _values(
+                    name, segs[index], max_window, n_permutations, seeds[index]
+                )
             except UndefinedError as error:
                 undefined[name][index], values = str(error), [np.nan, np.nan]
             row |= {name + p: value for p, value in zip(parts, values, strict=False)}
@@ -150,8 +161,15 @@ def check_measures(measures: Any, known: Sequence[str]) -> list[str]:
 
 
 def _values(
-    name: str, seg: Segmentation, n_permutations: int | None, seed: int
+    name: str,
+    seg: Segmentation,
+    max_window: float | None,
+    n_permutations: int | None,
+    seed: int,
 ) -> list[float]:
+    if name == "hurst":
+        fit = detrended_fluctuation(seg, max_window=max_window)
+        return [fit.hurst, fit.fluctuations.index[-1]]
     if name in MEASURES:
         return [MEASURES[name](seg)]
     result = _TESTS[name](seg, n_permutations=n_permutations or 1, rng=seed)

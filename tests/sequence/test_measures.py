@@ -248,6 +248,25 @@ def test_onset_spectrum():
     assert relative["D"].isna().all() and not power["D"].any()
 
 
+def test_a_table_compares_hurst_exponents_on_the_same_windows():
+    rng = np.random.default_rng(0)
+    labels = rng.integers(4, size=6000).repeat(20)
+    segs = [ms.Segmentation(part, 256.0) for part in (labels, labels[:4096])]
+    segs.append(ms.Segmentation(labels[:4000], 250.0))
+    table = sequence.measure_table(segs, measures="hurst")
+    assert_allclose(table["hurst_window"], [2, 2, 2.048])
+    assert table["hurst"][0] == sequence.hurst(segs[0], max_window=2)
+    assert table["hurst"][0] > sequence.hurst(segs[0]) + 0.05
+    table = sequence.measure_table(segs, measures="hurst", max_window=1.5)
+    assert_allclose(table["hurst_window"], [1, 1, 1.024])
+    with pytest.warns(RuntimeWarning, match="hurst .recording 1.: No sample"):
+        table = sequence.measure_table(
+            [segs[1], ms.Segmentation([-1] * 9, 256.0, state_names=list("1234"))],
+            measures="hurst",
+        )
+    assert_allclose(table["hurst_window"], [4, np.nan])
+
+
 def test_measure_table():
     segs = {
         "long": markov_sequence(duration=30, rng=0),
