@@ -37,29 +37,33 @@ def demo(args: Namespace, notes: list[str]) -> str:
         ms.simulation.random_walk_sequence, min_duration=0.03, state_names=list("ABCD")
     )
     conditions = {
-        "rest": partial(sequence, mean_duration=0.11),
-        "task": partial(sequence, mean_duration=0.09),
+        "rest": partial(sequence, mean_duration=0.12),
+        "task": partial(sequence, mean_duration=0.08),
     }
-    cohort = ms.simulation.simulate_cohort(8, conditions, rng=0)
+    cohort = ms.simulation.simulate_cohort(8, conditions, snr=3, rng=0)
     raws = [ms.preprocessing.preprocess(load) for load in cohort.loaders]
     model = ms.GroupMaps(ms.ModKMeans(4, rng=0)).fit(raws).match_template()
     metadata = cohort.metadata.copy()
     names = metadata["subject"].astype(str) + "_" + metadata["condition"]
     metadata.insert(0, "recording", names)
     preprocessing = (
-        "The EEG was simulated in a spherical head, with states that last 110 ms at "
-        "rest and 90 ms in the task on average, and was filtered to 1-30 Hz."
+        "The EEG was simulated in a spherical head, with states that last 120 ms at "
+        "rest and 80 ms in the task on average and noise a third as strong as the "
+        "signal, and was filtered to 1-30 Hz."
     )
     study = Study(
         model,
-        model.segment(raws, penalty=5),
+        model.segment(raws),
         metadata,
         preprocessing=preprocessing,
         fitted_here=True,
     )
     summary = write_results(study, "Simulated study", args, {}, notes)
     found = np.abs(np.sum(model.maps_ * cohort.maps, axis=1))
-    return f"Simulated maps recovered at |r| of {found.min():.3f} or more.\n{summary}"
+    return (
+        f"{preprocessing} Its maps were recovered at |r| of {found.min():.3f} or "
+        f"more.\n{summary}"
+    )
 
 
 def run(args: Namespace, notes: list[str]) -> str:

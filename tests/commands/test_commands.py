@@ -84,7 +84,9 @@ def test_demo(tmp_path):
     assert b"Traceback" not in done.stderr
     table = pd.read_csv(tmp_path / "demo" / "parameters.csv")
     durations = table.groupby("condition")["duration"].mean()
-    assert durations["rest"] > durations["task"]
+    assert durations.tolist() == pytest.approx([0.12, 0.08], rel=0.2)
+    tests = pd.read_csv(tmp_path / "demo" / "tests.csv")
+    assert (tests.query("parameter == 'duration'")["pvalue"] < 0.05).all()
     assert (
         ms.read_model(tmp_path / "demo" / "model.h5").template_correlations_.min() > 0.9
     )
