@@ -114,6 +114,7 @@ class MapModel(StateModel):
             settings = {
                 "estimator": type(self).__name__,
                 "ignore_polarity": self._ignores_polarity(recording),
+                "gfp_unit": self._transform_for(recording).gfp_unit(recording.space),
                 "backfit": mode,
             }
             return Segmentation._on_clock(

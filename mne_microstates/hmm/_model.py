@@ -200,6 +200,9 @@ class Decoder(StateModel):
     def _gfp_divisor(self) -> float:
         return len(self._space) ** 0.5
 
+    def _gfp_unit(self) -> str | None:
+        return None
+
     def _read(self, inst: Any, **selection: Any) -> Signal:
         return self._signal(Recording(inst, like=self._space, **selection))
 
@@ -295,6 +298,7 @@ class Decoder(StateModel):
         settings = {
             "estimator": type(self).__name__,
             "ignore_polarity": self.ignore_polarity_,
+            "gfp_unit": self._gfp_unit(),
             "standardize": self.standardize_,
         }
         return Segmentation._on_clock(

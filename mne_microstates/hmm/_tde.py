@@ -233,6 +233,9 @@ class TDEHMM(HiddenMarkovModel):
     def _gfp_divisor(self) -> float:
         return self._transform.gfp_divisor(self._space)
 
+    def _gfp_unit(self) -> str | None:
+        return self._transform.gfp_unit(self._space)
+
     def _map_sums(self, signal: Signal, decoding: Decoding) -> list[np.ndarray]:
         steps, weights = decoding.steps, decoding.weights
         directions = probes(len(self._space), _MAP_PROBES)

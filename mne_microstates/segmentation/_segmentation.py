@@ -57,7 +57,8 @@ class Segmentation:
     probabilities : ndarray, shape (..., n_states, n_times) | None
         Posterior probability of each state, from a hidden Markov model.
     settings : dict
-        The estimator and the options that gave the labels.
+        The estimator and the options that gave the labels, and ``gfp_unit``, which is
+        ``None`` for sources, several channel types and standardised data.
 
     Examples
     --------

@@ -9,6 +9,11 @@ from .._storage import storable
 from ._recording import Recording
 from ._space import AUTO_MODALITY, Space
 
+_UNITS = {
+    **dict.fromkeys(("eeg", "ecog", "seeg", "dbs"), "V"),
+    **{"mag": "T", "grad": "T/m", "csd": "V/m²"},
+}
+
 
 @storable
 @dataclass(frozen=True)
@@ -57,6 +62,10 @@ class Transform:
         """Return what turns a sample's norm into its GFP: SD for EEG, else RMS."""
         centred = sum(self.modality_of(name) == "eeg" for name in set(space.ch_types))
         return float(np.sqrt(len(space) - centred))
+
+    def gfp_unit(self, space: Space) -> str | None:
+        """Return the SI unit of the GFP; None for sources and for scaled types."""
+        return None if self.scales else _UNITS.get(space.ch_types[0])
 
     def centre(self, maps: np.ndarray, space: Space) -> np.ndarray:
         """Return maps (n, n_channels) with their EEG channels average-referenced."""

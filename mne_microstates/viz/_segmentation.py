@@ -14,6 +14,12 @@ from ..signals._spans import window_mask
 from ._style import UNLABELLED, despine, finish, literal, one_axes, state_colors
 
 _DEFAULT_SECONDS = 5.0
+_GFP_AXES = {
+    "V": ("GFP (µV)", 1e6),
+    "T": ("GFP (fT)", 1e15),
+    "T/m": ("GFP (fT/cm)", 1e13),
+    "V/m²": ("GFP (mV/m²)", 1e3),
+}
 
 
 def plot_segmentation(
@@ -51,13 +57,14 @@ def plot_segmentation(
         axes.set_ylabel("Epoch")
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     else:
-        heights = np.ones(times.size) if gfp is None else gfp[shown]
+        title, scale = _GFP_AXES.get(seg.settings.get("gfp_unit", ""), ("GFP", 1))
+        heights = np.ones(times.size) if gfp is None else scale * gfp[shown]
         _fill_by_state(axes, times, half, heights, labels, colors)
         if gfp is None:
             axes.set(yticks=[], ylim=(0, 1))
         else:
             axes.plot(times, heights, color="0.15", linewidth=0.6)
-            axes.set(ylabel="GFP", ylim=(0, None))
+            axes.set(ylabel=title, ylim=(0, None))
             axes.ticklabel_format(axis="y", scilimits=(-2, 3), useMathText=True)
         despine(axes)
     axes.set(xlabel="Time (s)", xlim=limits)

@@ -41,7 +41,24 @@ def test_gfp_is_coloured_by_state(fitted):
     starts = seg.segments().query("onset <= 1")["start"]
     colors = state_colors(4)[seg.labels[starts]]
     assert_allclose(axes.collections[0].get_facecolors(), colors)
-    assert_array_equal(axes.lines[0].get_ydata(), seg.gfp[:251])
+    assert_array_equal(axes.lines[0].get_ydata(), 1e6 * seg.gfp[:251])
+    assert axes.get_ylabel() == "GFP (µV)"
+
+
+@pytest.mark.parametrize(
+    ("types", "title", "scale"),
+    [
+        (["mag"] * 4, "GFP (fT)", 1e15),
+        (["grad"] * 4, "GFP (fT/cm)", 1e13),
+        (["mag", "grad"] * 2, "GFP", 1),
+    ],
+)
+def test_gfp_has_the_unit_of_its_channels(fitted, types, title, scale):
+    raw = mne.io.RawArray(fitted[0].get_data()[:4], mne.create_info(4, 250.0, types))
+    seg = ms.ModKMeans(2, rng=0).fit(raw).segment(raw)
+    axes = seg.plot(tmin=0, tmax=1).axes[0]
+    assert axes.get_ylabel() == title
+    assert_array_equal(axes.lines[0].get_ydata(), scale * seg.gfp[:251])
 
 
 def test_states_over_epochs(fitted):
@@ -50,7 +67,7 @@ def test_states_over_epochs(fitted):
     assert_allclose(
         seg.plot().axes[0].images[0].get_array(), state_colors(4)[seg.labels]
     )
-    assert_array_equal(seg.plot(epoch=2).axes[0].lines[0].get_ydata(), seg.gfp[2])
+    assert_array_equal(seg.plot(epoch=2).axes[0].lines[0].get_ydata(), 1e6 * seg.gfp[2])
     with pytest.raises(ValueError, match="below the number of epochs"):
         seg.plot(epoch=99)
 
