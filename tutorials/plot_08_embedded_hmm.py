@@ -90,4 +90,4 @@ modes.plot_power(alpha)
 # states whose time courses agree.
 
 again = ms.TDEHMM(n_states=4, n_init=2, rng=1).fit(raws)
-ms.hmm.agreement([model, again], raws).round(2)
+ms.hmm.agreement(raws, [model, again]).round(2)

@@ -15,7 +15,7 @@ from ._model import Decoder
 
 
 @fill_doc
-def agreement(models: Sequence[Any], inst: Any) -> pd.DataFrame:
+def agreement(inst: Any, models: Sequence[Any]) -> pd.DataFrame:
     """Pair the states of several fitted models by their time courses.
 
     Inference finds a local optimum, so report only states that come back in other
@@ -23,9 +23,9 @@ def agreement(models: Sequence[Any], inst: Any) -> pd.DataFrame:
 
     Parameters
     ----------
+    %(inst)s
     models : list of EnvelopeHMM | list of TDEHMM
         Two or more fitted models.
-    %(inst)s
 
     Returns
     -------
@@ -41,7 +41,7 @@ def agreement(models: Sequence[Any], inst: Any) -> pd.DataFrame:
     --------
     >>> import mne_microstates as ms
     >>> runs = [ms.TDEHMM(6, rng=seed).fit(raw) for seed in range(3)]  # doctest: +SKIP
-    >>> ms.hmm.agreement(runs, raw)["correlation"].mean()  # doctest: +SKIP
+    >>> ms.hmm.agreement(raw, runs)["correlation"].mean()  # doctest: +SKIP
     """
     if not isinstance(models, list | tuple) or len(models) < 2:
         raise ValueError("models must be a list of at least two fitted models.")

@@ -338,7 +338,7 @@ def test_agreement_pairs_the_states_of_runs():
         TDE(rng=1).fit(raw).reorder([1, 2, 0]).rename(list("bca")),
     )
     unrelated = TDE(lags=[20, 21, 22]).fit(raw)
-    table = ms.hmm.agreement([first, second, unrelated], raw).set_index(
+    table = ms.hmm.agreement(raw, [first, second, unrelated]).set_index(
         ["run_a", "run_b"]
     )
     assert table.loc[0, 1]["state_b"].tolist() == list("abc")
@@ -352,7 +352,7 @@ def test_agreement_pairs_the_states_of_runs():
     assert_allclose(row["correlation"], np.corrcoef(ours[both], theirs[both])[0, 1])
     assert row["correlation"] < 0.7
     with pytest.raises(ValueError, match="at least two"):
-        ms.hmm.agreement([first], raw)
+        ms.hmm.agreement(raw, [first])
 
 
 def test_spectra_of_recovered_states_show_the_planted_coupling():
