@@ -50,27 +50,28 @@ def fit_hmmlearn(data, n_states, n_iter):
     return first + rest, rest / model.monitor_.iter, model.predict(data)
 
 
-def matrix_product_rate():
-    """Return the float32 operations a second that BLAS reaches."""
-    a, b = np.random.default_rng(0).standard_normal((2, 2000, 2000), np.float32)
-    return 2 * 2000**3 / best_time(lambda: a @ b, 5)[0]
-
-
 def our_iteration(model, raw):
-    """Return an iteration's seconds and the operations of its two Gaussian sums."""
+    """Return an iteration's seconds, and its and BLAS's float32 operations a second.
+
+    The two take turns, since the speed of a shared machine drifts.
+    """
     n_threads, posterior = count_threads(None), model._posterior
     with single_threaded_blas():
         observations = model._projection.apply(model._read(raw))
-        seconds, _ = best_time(
-            lambda: step(
-                Posterior(posterior.prior, posterior.counts), [observations], n_threads
-            ),
-            5,
-        )
+    a, b = np.random.default_rng(0).standard_normal((2, 2000, 2000), np.float32)
+
+    def iterate():
+        fresh = Posterior(posterior.prior, posterior.counts)
+        with single_threaded_blas():
+            step(fresh, [observations], n_threads)
+
+    turns = [[best_time(f, 3)[0] for f in (iterate, lambda: a @ b)] for _ in range(5)]
+    seconds, product = np.min(turns, axis=0)
     terms = posterior.terms(observations.data)
     weights = forward_backward(*terms, observations.bounds)[0]
     size = model.n_components_
-    return seconds, (weights.size + (weights > NEGLIGIBLE).sum()) * size * (size + 1)
+    operations = (weights.size + (weights > NEGLIGIBLE).sum()) * size * (size + 1)
+    return seconds, operations / seconds, 2 * len(a) ** 3 / product
 
 
 def speed(quick):
@@ -83,7 +84,7 @@ def speed(quick):
         model = ms.TDEHMM(n_states, n_init=n_init, **options)
         seconds, _ = best_time(lambda model=model: model.fit(raw), 1)
         ours[name] = seconds, accuracy(model.segment(raw).labels, labels)
-    iteration, operations = our_iteration(model, raw)
+    iteration, rate, peak = our_iteration(model, raw)
 
     fit_glhmm(data[:500, :4].copy(), 2, initrep=0, cyc=2)  # compiles
     seconds, n_iter, path = fit_glhmm(data, n_states, initrep=0, cyc=20)
@@ -98,7 +99,6 @@ def speed(quick):
         for name, (_, each, _) in peers.items()
     ]
     show(f"HMM iteration: {shape}", rows)
-    rate, peak = operations / iteration, matrix_product_rate()
     row = {"ours GFLOP/s": rate / 1e9, "BLAS GFLOP/s": peak / 1e9, "share": rate / peak}
     show("The iteration against the machine's float32 matrix product", [row])
     fits = {f"ours, {name}": result for name, result in ours.items()}
