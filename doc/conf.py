@@ -23,6 +23,10 @@ html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_sourcelink = False
 html_theme_options = {"header_links_before_dropdown": 7}
+html_sidebars = {
+    page: []
+    for page in ("validation", "performance", "peers", "limits", "architecture")
+}
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 

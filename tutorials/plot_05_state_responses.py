@@ -11,6 +11,8 @@ and deviant tones. Every tone favours state A from 0.08 to 0.15 s, and deviants 
 state D from 0.18 to 0.28 s.
 """
 
+# sphinx_gallery_multi_image = "single"
+
 # %%
 # Simulate an oddball experiment
 # ------------------------------

@@ -8,6 +8,8 @@ where the answer is known. The second uses real resting EEG from PhysioNet's "EE
 Mental Arithmetic Tasks" (Zyma et al. 2019).
 """
 
+# sphinx_gallery_multi_image = "single"
+
 # %%
 # Simulated rhythms
 # -----------------

@@ -7,6 +7,8 @@ The data are real: five subjects of PhysioNet's eegmat (Zyma et al., 2019), at r
 during mental arithmetic.
 """
 
+# sphinx_gallery_multi_image = "single"
+
 # %%
 # The study
 # ---------

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 
 from .._checks import check_number
 from ._maps import plot_maps
+from ._measures import plot_measures
 from ._parameters import plot_parameters
 from ._style import axes_grid, despine, finish, literal, one_axes, state_colors
 
@@ -41,7 +42,9 @@ def plot_parameter_test(
     table[result.by] = [result.levels[index] for index in table["level"]]
     if result.paired:
         table = table.rename(columns={"unit": "subject"})
-    figure = plot_parameters(table, names, by=result.by, axes=axes, show=False)
+    stateless = result.pvalue.index.tolist() == ["all"]
+    plot = plot_measures if stateless else plot_parameters
+    figure = plot(table, names, by=result.by, axes=axes, show=False)
     panels = figure.axes if axes is None else np.array(axes, dtype=object).ravel()
     for panel, name in zip(panels, names, strict=True):
         panel.set_ylabel(_ERP_LABELS.get(name, panel.get_ylabel()))

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.patches import FancyArrowPatch
 from numpy.testing import assert_allclose
@@ -83,3 +84,12 @@ def test_surrogates():
     figure = sequence.topographic_change(raw).plot()
     joint, independent = (axes.collections[0].get_array() for axes in figure.axes[:2])
     assert_allclose(joint.sum(axis=0), independent.sum(axis=0))
+
+
+def test_a_test_of_measures_is_drawn_by_level():
+    table = pd.DataFrame({"group": list("aaaabbbb"), "hurst": np.arange(8) / 10})
+    result = ms.stats.parameter_test(table, "group", parameters="hurst")
+    (axes,) = result.plot().axes
+    assert axes.get_ylabel() == "Hurst exponent"
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["a", "b"]
+    assert [text.get_text() for text in axes.texts] == ["p=.029"]
