@@ -39,7 +39,7 @@ def test_syntax_stars():
     cycle = ms.Segmentation(np.arange(200) % 4, 100.0)
     result = sequence.syntax_test(cycle, n_permutations=99, rng=0)
     stars = ["*" in text.get_text() for text in drawn(result.plot()).texts]
-    assert sum(stars) == (result.pvalues <= 0.05).sum(axis=None) >= 4
+    assert sum(stars) == (result.pvalues.to_numpy() <= 0.05).sum() >= 4
 
 
 def test_curves(seg):
