@@ -23,6 +23,17 @@ def close_figures():
     plt.close("all")
 
 
+@pytest.fixture
+def cluster():
+    """Two Dask worker processes on loopback."""
+    distributed = pytest.importorskip("distributed")
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, **loopback
+    ) as local:
+        yield local
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     default = Path(__file__).parents[2] / "shared" / "data"

@@ -123,15 +123,11 @@ def test_number_of_states_and_template(study, tmp_path, no_report):
     assert len(pd.read_csv(tmp_path / "o" / "n_states.csv")) == 11
 
 
-def test_workers_give_the_same_result(study, tmp_path, no_report):
-    distributed = pytest.importorskip("distributed")
+def test_workers_give_the_same_result(study, tmp_path, no_report, cluster):
     assert command("run", study[0], "--out", tmp_path / "a", *AS_IS) == 0
-    with distributed.LocalCluster(
-        n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as cluster:
-        remote = ("--scheduler", cluster.scheduler_address)
-        assert command("run", study[0], "--out", tmp_path / "b", *AS_IS, *remote) == 0
-        assert cluster.scheduler.n_tasks > 0
+    remote = ("--scheduler", cluster.scheduler_address)
+    assert command("run", study[0], "--out", tmp_path / "b", *AS_IS, *remote) == 0
+    assert cluster.scheduler.n_tasks > 0
     here, there = (pd.read_csv(tmp_path / name / "parameters.csv") for name in "ab")
     pd.testing.assert_frame_equal(here, there)
 

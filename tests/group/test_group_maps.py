@@ -218,26 +218,17 @@ def test_bad_input(cohort):
         group().fit([*raws, raws[0].copy().crop(0, 0.1)])
 
 
-def test_dask_gives_the_same_as_a_local_run(cohort, tmp_path):
-    distributed = pytest.importorskip("distributed")
+def test_dask_gives_the_same_as_a_local_run(cohort, tmp_path, cluster):
     paths = [tmp_path / f"{i}_raw.fif" for i in range(4)]
     for raw, path in zip(cohort[0], paths, strict=False):
         raw.save(path)
     local = group(n_peaks=80).fit(paths)
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with (
-        distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, **options
-        ) as cluster,
-        distributed.Client(cluster) as client,
-        joblib.parallel_config(backend="dask"),
-    ):
-        with distributed.get_task_stream(client) as stream:
-            remote = group(n_peaks=80).fit(paths)
+    with cluster.get_client(), joblib.parallel_config(backend="dask"):
+        remote = group(n_peaks=80).fit(paths)
+        assert cluster.scheduler.n_tasks == len(paths)
         segs = remote.segment(paths)
         with pytest.raises(FileNotFoundError, match=r"In recording 1 \(.*lost_raw.fif"):
             group().fit([paths[0], tmp_path / "lost_raw.fif"])
-    assert len(stream.data) == len(paths)
     assert remote.recording_names_ == [path.name for path in paths]
     np.testing.assert_array_equal(remote.maps_, local.maps_)
     np.testing.assert_array_equal(segs[3].labels, local.segment(paths[3]).labels)

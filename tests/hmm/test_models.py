@@ -137,24 +137,12 @@ def test_dask_gives_the_same_model(inference, cluster):
     raws = [coupled(seed, 1500)[0] for seed in range(3)]
     model = TDE(inference=inference, batch_size=2)
     local = clone(model).fit(raws)
-    with joblib.parallel_config(backend="dask"), cluster.get_task_stream() as stream:
+    with cluster.get_client(), joblib.parallel_config(backend="dask"):
         remote = model.fit(raws)
         seg = remote.segment(raws)[2]
-    assert len(stream.data) >= 3
+    assert cluster.scheduler.n_tasks >= 3
     assert_array_equal(remote.free_energy_history_, local.free_energy_history_)
     assert_array_equal(seg.labels, local.segment(raws[2]).labels)
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    distributed = pytest.importorskip("distributed")
-    options = {"processes": False, "threads_per_worker": 1, "dashboard_address": None}
-    with (
-        distributed.LocalCluster(n_workers=2, **options) as local,
-        local.get_client() as client,
-    ):
-        client.get_task_stream = partial(distributed.get_task_stream, client)
-        yield client
 
 
 @pytest.mark.parametrize("lags", [[-4, -1, 0, 2], [0.0, 0.02, 0.05], [3, 1], [-5, -2]])
