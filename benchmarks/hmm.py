@@ -19,7 +19,7 @@ from mne_microstates.hmm._inference import step
 from mne_microstates.hmm._posterior import Posterior
 
 from ._hmm_data import accuracy, as_raw, gaussians, phase_coupling
-from ._measure import best_time, show
+from ._measure import best_time, show, watch
 
 
 def fit_glhmm(data, n_states, **options):
@@ -82,28 +82,35 @@ def speed(quick):
     ms.TDEHMM(2, **options).fit(raw, tmax=20)  # compiles
     for name, n_init in (("one start", 1), ("default, five starts", 5)):
         model = ms.TDEHMM(n_states, n_init=n_init, **options)
-        seconds, _ = best_time(lambda model=model: model.fit(raw), 1)
-        ours[name] = seconds, accuracy(model.segment(raw).labels, labels)
+        seconds, before, most, _ = watch(lambda model=model: model.fit(raw))
+        right = accuracy(model.segment(raw).labels, labels)
+        ours[name] = seconds, right, most - before
     iteration, rate, peak = our_iteration(model, raw)
 
     fit_glhmm(data[:500, :4].copy(), 2, initrep=0, cyc=2)  # compiles
-    seconds, n_iter, path = fit_glhmm(data, n_states, initrep=0, cyc=20)
-    peers = {"glhmm": (seconds, seconds / n_iter, accuracy(path, labels))}
-    seconds, each, path = fit_hmmlearn(data, n_states, 6)
-    peers["hmmlearn"] = seconds, each, accuracy(path, labels)
+    _, before, most, (seconds, n_iter, path) = watch(
+        lambda: fit_glhmm(data, n_states, initrep=0, cyc=20)
+    )
+    peers = {
+        "glhmm": (seconds / n_iter, seconds, accuracy(path, labels), most - before)
+    }
+    _, before, most, (seconds, each, path) = watch(
+        lambda: fit_hmmlearn(data, n_states, 6)
+    )
+    peers["hmmlearn"] = each, seconds, accuracy(path, labels), most - before
 
     shape = f"{n_times} samples x {size} components, {n_states} states"
     rows = [{"package": "ours", "seconds": iteration, "times ours": 1.0}]
     rows += [
         {"package": name, "seconds": each, "times ours": each / iteration}
-        for name, (_, each, _) in peers.items()
+        for name, (each, *_) in peers.items()
     ]
     show(f"HMM iteration: {shape}", rows)
     row = {"ours GFLOP/s": rate / 1e9, "BLAS GFLOP/s": peak / 1e9, "share": rate / peak}
     show("The iteration against the machine's float32 matrix product", [row])
     fits = {f"ours, {name}": result for name, result in ours.items()}
-    fits[f"glhmm, {n_iter} iterations (at most 20)"] = peers["glhmm"][::2]
-    fits["hmmlearn, at most 6 iterations"] = peers["hmmlearn"][::2]
+    fits[f"glhmm, {n_iter} iterations (at most 20)"] = peers["glhmm"][1:]
+    fits["hmmlearn, at most 6 iterations"] = peers["hmmlearn"][1:]
     base = ours["one start"][0]
     rows = [
         {
@@ -111,8 +118,9 @@ def speed(quick):
             "seconds": seconds,
             "times ours": seconds / base,
             "accuracy": right,
+            "added MB": round(added),
         }
-        for name, (seconds, right) in fits.items()
+        for name, (seconds, right, added) in fits.items()
     ]
     show("Whole HMM fit", rows)
 
