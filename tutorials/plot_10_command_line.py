@@ -78,7 +78,11 @@ fig = ms.viz.plot_parameters(table, by="condition")
 paths = sorted((root / "study").iterdir())
 estimator = ms.GroupMaps(ms.ModKMeans(4, rng=0))
 local = estimator.fit(paths).maps_
-loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+loopback = {
+    "protocol": "tcp://",
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+}
 cluster = LocalCluster(n_workers=2, threads_per_worker=1, processes=False, **loopback)
 with cluster, Client(cluster), joblib.parallel_config(backend="dask", n_jobs=-1):
     remote = estimator.fit(paths).maps_
