@@ -77,41 +77,40 @@ def our_iteration(model, raw):
 def speed(quick):
     n_times, size, n_states = (6000, 20, 4) if quick else (75_000, 84, 12)
     data, labels = gaussians(n_times, size, n_states)
-    raw, ours = as_raw(data.T), {}
+    raw, fits = as_raw(data.T), {}
     options = {"lags": [0], "n_components": size, "rng": 0}
     ms.TDEHMM(2, **options).fit(raw, tmax=20)  # compiles
     for name, n_init in (("one start", 1), ("default, five starts", 5)):
         model = ms.TDEHMM(n_states, n_init=n_init, **options)
         seconds, before, most, _ = watch(lambda model=model: model.fit(raw))
         right = accuracy(model.segment(raw).labels, labels)
-        ours[name] = seconds, right, most - before
+        fits[f"ours, {name}"] = seconds, right, most - before
     iteration, rate, peak = our_iteration(model, raw)
 
     fit_glhmm(data[:500, :4].copy(), 2, initrep=0, cyc=2)  # compiles
     _, before, most, (seconds, n_iter, path) = watch(
         lambda: fit_glhmm(data, n_states, initrep=0, cyc=20)
     )
-    peers = {
-        "glhmm": (seconds / n_iter, seconds, accuracy(path, labels), most - before)
-    }
+    iterations = {"ours": iteration, "glhmm": seconds / n_iter}
+    name = f"glhmm, {n_iter} iterations (at most 20)"
+    fits[name] = seconds, accuracy(path, labels), most - before
+
     _, before, most, (seconds, each, path) = watch(
         lambda: fit_hmmlearn(data, n_states, 6)
     )
-    peers["hmmlearn"] = each, seconds, accuracy(path, labels), most - before
+    iterations["hmmlearn"] = each
+    name = "hmmlearn, at most 6 iterations"
+    fits[name] = seconds, accuracy(path, labels), most - before
 
     shape = f"{n_times} samples x {size} components, {n_states} states"
-    rows = [{"package": "ours", "seconds": iteration, "times ours": 1.0}]
-    rows += [
+    rows = [
         {"package": name, "seconds": each, "times ours": each / iteration}
-        for name, (each, *_) in peers.items()
+        for name, each in iterations.items()
     ]
     show(f"HMM iteration: {shape}", rows)
     row = {"ours GFLOP/s": rate / 1e9, "BLAS GFLOP/s": peak / 1e9, "share": rate / peak}
     show("The iteration against the machine's float32 matrix product", [row])
-    fits = {f"ours, {name}": result for name, result in ours.items()}
-    fits[f"glhmm, {n_iter} iterations (at most 20)"] = peers["glhmm"][1:]
-    fits["hmmlearn, at most 6 iterations"] = peers["hmmlearn"][1:]
-    base = ours["one start"][0]
+    base = fits["ours, one start"][0]
     rows = [
         {
             "fit": name,

@@ -78,12 +78,14 @@ fig = ms.viz.plot_parameters(table, by="condition")
 paths = sorted((root / "study").iterdir())
 estimator = ms.GroupMaps(ms.ModKMeans(4, rng=0))
 local = estimator.fit(paths).maps_
-loopback = {
-    "protocol": "tcp://",
-    "host": "127.0.0.1",
-    "dashboard_address": "127.0.0.1:0",
-}
-cluster = LocalCluster(n_workers=2, threads_per_worker=1, processes=False, **loopback)
+cluster = LocalCluster(
+    n_workers=2,
+    threads_per_worker=1,
+    processes=False,
+    protocol="tcp://",
+    host="127.0.0.1",
+    dashboard_address="127.0.0.1:0",
+)
 with cluster, Client(cluster), joblib.parallel_config(backend="dask", n_jobs=-1):
     remote = estimator.fit(paths).maps_
 print("The same maps as a local run:", np.array_equal(local, remote))
